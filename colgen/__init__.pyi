@@ -1,0 +1,29 @@
+from .branching import BranchingRule as BranchingRule
+from .branching import Decision as Decision
+from .branching import OriginalBound as OriginalBound
+from .branching import OriginalVariables as OriginalVariables
+from .branching import Pairing as Pairing
+from .branching import RyanFoster as RyanFoster
+from .column import Column as Column
+from .column import ColumnBatch as ColumnBatch
+from .cut import Cut as Cut
+from .driver import solve as solve
+from .duals import Duals as Duals
+from .errors import InputError as InputError
+from .errors import OracleError as OracleError
+from .errors import SolverError as SolverError
+from .executors import DaskExecutor as DaskExecutor
+from .master import Master as Master
+from .options import Options as Options
+from .oracle import Block as Block
+from .oracle import Oracle as Oracle
+from .oracle import Priced as Priced
+from .oracle import heuristic as heuristic
+from .result import Iteration as Iteration
+from .result import Result as Result
+from .rows import Rows as Rows
+from .rows import Variables as Variables
+from .solution import Solution as Solution
+from .status import Status as Status
+
+__version__: str

@@ -1,0 +1,61 @@
+"""Array types, and helpers for ragged arrays stored as offsets into one flat array."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+Hashes = NDArray[np.uint64]
+
+
+def offsets(lengths: ArrayLike) -> Ints:
+    """Where each run starts, followed by the total length."""
+    return np.concatenate([[0], np.cumsum(np.asarray(lengths), dtype=np.int64)])
+
+
+def owners(first: Ints) -> Ints:
+    """The run that each element belongs to."""
+    return np.repeat(np.arange(len(first) - 1), np.diff(first))
+
+
+def gather(first: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """The offsets of the chosen runs laid end to end, and their elements' old positions."""
+    lengths = first[chosen + 1] - first[chosen]
+    packed = offsets(lengths)
+    return packed, np.repeat(first[chosen] - packed[:-1], lengths) + np.arange(packed[-1])
+
+
+def totals(index: Ints, values: ArrayLike, size: int) -> Floats:
+    """The sum of the values that share each index."""
+    return np.bincount(index, np.asarray(values, dtype=float), size).astype(float, copy=False)
+
+
+def random_hashes(size: int) -> Hashes:
+    """Fixed random words. The sum over a set's members identifies the set."""
+    return np.random.default_rng(0).integers(0, 2**64, size, dtype=np.uint64)
+
+
+def vector(values: ArrayLike, size: int | None, what: str, *, finite: bool = True) -> Floats:
+    """A checked copy of the values as floats. A single number is repeated ``size`` times."""
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be numbers: {error}") from None
+    if array.ndim == 0:
+        array = np.full(1 if size is None else size, array)
+    if array.ndim != 1 or (size is not None and len(array) != size):
+        expected = "one dimension" if size is None else f"{size} values"
+        raise InputError(f"{what} must have {expected}, not the shape {array.shape}")
+    bad = ~np.isfinite(array) if finite else np.isnan(array)
+    if bad.any():
+        position = int(bad.argmax())
+        found = "NaN" if np.isnan(array[position]) else "an infinite value"
+        raise InputError(f"{what}: {found} at position {position}")
+    return array

@@ -1,0 +1,49 @@
+"""The solvers behind a restricted master. All of them minimise."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+from ..arrays import Floats, Ints
+from ..packing import Packed
+from ..program import IntegerAnswer, IntegerLimits, LinearAnswer, Program
+
+
+class Backend(Protocol):
+    """A linear program that is changed and solved again."""
+
+    dual_tolerance: float
+    """How wrong in sign a reduced cost may be at an optimum, for costs near 1."""
+
+    def add_rows(self, lower: Floats, upper: Floats) -> None:
+        """Add rows with no entries."""
+
+    def add_row(self, lower: float, upper: float, columns: Ints, values: Floats) -> None: ...
+
+    def add_columns(self, costs: Floats, lower: Floats, upper: Floats, entries: Packed) -> None: ...
+
+    def delete_columns(self, columns: Ints) -> None: ...
+
+    def set_costs(self, costs: Floats) -> None: ...
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None: ...
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None: ...
+
+    def solve(self, seconds: float) -> LinearAnswer: ...
+
+    def solve_integer(
+        self, program: Program, start: Floats | None, limits: IntegerLimits
+    ) -> IntegerAnswer:
+        """Solve a separate program, leaving the linear one as it is."""
+
+
+def backend_for(solver: Any) -> Backend:
+    """The built-in HiGHS for ``None``, else the Pyomo solver of that name or object."""
+    if solver is None:
+        from .highs import HighsBackend
+
+        return HighsBackend()
+    from .pyomo import PyomoBackend
+
+    return PyomoBackend(solver)

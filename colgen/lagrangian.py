@@ -1,0 +1,73 @@
+"""The Lagrangian bound at any duals of the right sign."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Floats
+from .restricted import Point, RestrictedMaster
+
+
+class DualValue(NamedTuple):
+    bound: float
+    """Proven. It is infinite if a block without an upper bound has an improving column."""
+    estimate: float
+    """The same with such blocks capped at their present total. It only steers smoothing."""
+    counts: Floats
+    """How often each slot's best column is taken."""
+
+
+class Lagrangian:
+    """``duals . bounds``, plus the best that static variables and each slot can do at those duals.
+
+    It holds for one node and one set of rows.
+    """
+
+    def __init__(self, restricted: RestrictedMaster) -> None:
+        self._restricted = restricted
+        layout = restricted.layout
+        slots = layout.first_slot[-1]
+        self._most, self._least = np.full(slots, np.inf), np.zeros(slots)
+        own = []  # A block's own total needs no relaxing: its row is left out.
+        for block, rows in enumerate(layout.convexity):
+            slot, row = layout.first_slot[block], layout.total_row[block]
+            if rows is not None:
+                self._most[slot : slot + rows.size] = restricted.row_upper[rows.span]
+            elif row >= 0:
+                own.append((slot, row))
+                self._most[slot] = restricted.row_upper[row]
+                self._least[slot] = max(0.0, restricted.row_lower[row])
+        self._own_slots, self._own_rows = np.array(own, np.int64).reshape(-1, 2).T
+        self._open = np.isinf(self._most)
+
+    def _static_term(self, duals: Floats) -> float:
+        restricted, static = self._restricted, self._restricted.layout.static
+        reduced = restricted.sign * static.costs - static.products(duals)
+        best = np.where(reduced > 0, restricted.static_lower, restricted.static_upper)
+        noise = restricted.backend.dual_tolerance * (np.abs(static.costs) + restricted.unit)
+        counts = np.isfinite(best) | (np.abs(reduced) > noise)
+        return float((reduced[counts] * best[counts]).sum())
+
+    def __call__(self, duals: Floats, least_reduced: Floats, point: Point) -> DualValue:
+        """``least_reduced`` bounds each slot's reduced costs from below, and is finite."""
+        restricted = self._restricted
+        terms = duals * np.where(duals > 0, restricted.finite_lower, restricted.finite_upper)
+        if len(self._own_rows):
+            terms[self._own_rows] = 0.0
+            least_reduced = least_reduced.copy()
+            least_reduced[self._own_slots] += duals[self._own_rows]
+        value = restricted.offset + float(terms.sum())
+        if len(restricted.static_lower):
+            value += self._static_term(duals)
+        improving = least_reduced < 0
+        counts = np.where(improving, self._most, self._least)
+        uncapped = improving & self._open
+        proven = not uncapped.any()
+        if not proven:
+            real = point.members >= 0
+            slots = restricted.pool.slots[point.members[real]]
+            counts[uncapped] = np.bincount(slots, point.values[real], len(counts))[uncapped]
+        value += float((counts * least_reduced).sum())
+        return DualValue(value if proven else -np.inf, value, counts)

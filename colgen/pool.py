@@ -1,0 +1,145 @@
+"""Every column that a solve has seen, each once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, overload
+
+import numpy as np
+
+from .arrays import Floats, Hashes, Ints, random_hashes
+from .column import Column
+from .packing import Packed, unpack
+from .rows import Rows
+
+_ODD = np.uint64(0x9E3779B97F4A7C15)
+
+
+class _Growing:
+    """An array that is cheap to append to."""
+
+    def __init__(self, dtype: type, *first: float) -> None:
+        self._store = np.array(first, dtype)
+        self.view: np.ndarray = self._store
+
+    def extend(self, values: np.ndarray) -> None:
+        size = len(self.view)
+        total = size + len(values)
+        if total > len(self._store):
+            self._store = np.concatenate([self.view, np.empty(total, self._store.dtype)])
+        self._store[size:total] = values
+        self.view = self._store[:total]
+
+
+def _mixed(values: Floats, words: Hashes | np.uint64) -> Hashes:
+    bits = (values.view(np.uint64) ^ words) * _ODD
+    return (bits ^ (bits >> np.uint64(32))) * _ODD
+
+
+class Pool(Sequence[Column]):
+    """Columns in the order found, with costs in the user's sense.
+
+    A column is known by a 64-bit hash of its block, cost, entries and original variables. Were
+    two to collide, the second would look like a stall, which is never reported as optimal.
+    """
+
+    def __init__(self, families: Sequence[Rows], block_names: Sequence[str | None]) -> None:
+        self._families = families
+        self._block_names = block_names
+        self._costs, self._values = _Growing(float), _Growing(float)
+        self._first, self._owner = _Growing(np.int64, 0), _Growing(np.int64)
+        self._rows, self._blocks = _Growing(np.int64), _Growing(np.int64)
+        self._slots = _Growing(np.int64)
+        self._data: list[Any] = []
+        self._originals: list[Mapping[Any, float]] = []
+        self._words = random_hashes(0)
+        self._known: dict[Any, int] = {}
+        self._objects: dict[int, Column] = {}
+        self.packed = self._view()
+
+    def _view(self) -> Packed:
+        arrays = (self._costs, self._first, self._owner, self._rows, self._values)
+        return Packed._make([*(array.view for array in arrays), self._data, self._originals])
+
+    @property
+    def blocks(self) -> Ints:
+        return self._blocks.view
+
+    @property
+    def slots(self) -> Ints:
+        return self._slots.view
+
+    def __len__(self) -> int:
+        return len(self.packed.costs)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} columns>"
+
+    def __iter__(self) -> Iterator[Column]:
+        return (self[index] for index in range(len(self)))
+
+    @overload
+    def __getitem__(self, index: int) -> Column: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Column]: ...
+    def __getitem__(self, index: int | slice) -> Column | list[Column]:
+        if isinstance(index, slice):
+            return [self[place] for place in range(len(self))[index]]
+        index = range(len(self))[index]
+        if index not in self._objects:
+            self._objects[index] = self.describe(self.packed, index, self.blocks[index])
+        return self._objects[index]
+
+    def describe(self, packed: Packed, index: int, block: int) -> Column:
+        """A packed column, which need not be in the pool, as users see it."""
+        return unpack(packed, index, self._families, self._block_names[block])
+
+    def _keys(self, packed: Packed, blocks: Ints) -> list[Any]:
+        hashes = _mixed(packed.costs + 0.0, _ODD) + blocks.astype(np.uint64)
+        np.add.at(hashes, packed.owner, _mixed(packed.values, self._words[packed.rows]))
+        keys = hashes.tolist()
+        if any(packed.originals):
+            keys = [
+                (key, frozenset(originals.items())) if originals else key
+                for key, originals in zip(keys, packed.originals, strict=True)
+            ]
+        return keys
+
+    def set_row_count(self, count: int) -> None:
+        self._words = random_hashes(count)
+
+    def add(self, packed: Packed, blocks: Ints, slots: Ints) -> Ints:
+        """Store the columns that are new, and return the place of each given column."""
+        size, fresh, places = len(self), [], []
+        for index, key in enumerate(self._keys(packed, blocks)):
+            places.append(self._known.setdefault(key, size + len(fresh)))
+            if places[-1] == size + len(fresh):
+                fresh.append(index)
+        if fresh:
+            if len(fresh) < len(places):
+                packed, blocks, slots = packed.take(np.array(fresh)), blocks[fresh], slots[fresh]
+            self._first.extend(packed.first[1:] + len(self._rows.view))
+            self._owner.extend(packed.owner + size)
+            self._rows.extend(packed.rows)
+            self._values.extend(packed.values)
+            self._costs.extend(packed.costs)
+            self._blocks.extend(blocks)
+            self._slots.extend(slots)
+            self._data.extend(packed.data)
+            self._originals.extend(packed.originals)
+            self.packed = self._view()  # Last, so that Ctrl-C leaves a consistent pool.
+        return np.array(places, np.int64)
+
+    def add_row(self, row: int, entries: Floats) -> None:
+        """Give each column its entry in a new row."""
+        self.set_row_count(row + 1)
+        touched = entries.nonzero()[0]
+        packed = self.packed.with_entries(touched, np.full(len(touched), row), entries[touched])
+        self._first.view[:] = packed.first
+        self._owner, self._rows = _Growing(np.int64), _Growing(np.int64)
+        self._values = _Growing(float)
+        self._owner.extend(packed.owner)
+        self._rows.extend(packed.rows)
+        self._values.extend(packed.values)
+        self.packed = self._view()
+        self._known = {key: place for place, key in enumerate(self._keys(packed, self.blocks))}

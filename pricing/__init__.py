@@ -1,0 +1,5 @@
+"""Reusable pricing oracles: paths on igraph graphs, knapsacks and Pyomo subproblems."""
+
+import lazy_loader as _lazy_loader
+
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,137 @@
+"""A directed graph in the form that the kernels read, and Dijkstra's algorithm on it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from colgen.arrays import Bools, Floats, Ints, offsets
+from colgen.errors import InputError
+
+from .compiling import compiled
+
+if TYPE_CHECKING:
+    import igraph
+
+
+class Star(NamedTuple):
+    """A forward star: the links that leave ``node`` are ``out[first[node]:first[node + 1]]``."""
+
+    first: Ints
+    out: Ints
+    tails: Ints
+    heads: Ints
+    through: Bools
+
+
+def star_of(tails: Ints, heads: Ints, through: Bools) -> Star:
+    """Index links by their tails. ``through`` says which nodes a path may pass."""
+    first = offsets(np.bincount(tails, minlength=len(through)))
+    out = np.argsort(tails, kind="stable").astype(np.int32)
+    return Star(first, out, tails.astype(np.int32), heads.astype(np.int32), through.copy())
+
+
+def star_of_graph(graph: igraph.Graph, through: ArrayLike | None = None) -> Star:
+    """Index a directed igraph graph."""
+    if not graph.is_directed():
+        raise InputError("The graph must be directed; graph.as_directed() makes it so")
+    ends = np.array(graph.get_edgelist(), dtype=np.int32).reshape(-1, 2)
+    passable = np.ones(graph.vcount(), bool) if through is None else np.asarray(through, bool)
+    if passable.shape != (graph.vcount(),):
+        raise InputError(f"`through` must have one value for each of {graph.vcount()} vertices")
+    return star_of(ends[:, 0], ends[:, 1], passable)
+
+
+def vertices(star: Star, values: ArrayLike, what: str) -> Ints:
+    """Checked vertex ids."""
+    array = np.atleast_1d(np.asarray(values))
+    count = len(star.through)
+    if array.size and (array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= count):
+        raise InputError(f"{what} must be vertex ids from 0 to {count - 1}")
+    return array.astype(np.int32)
+
+
+class Tree(NamedTuple):
+    """A shortest-path tree, with the work space of the search that fills it."""
+
+    distance: Floats
+    parent: Ints  # The link into each reached node.
+    heap_keys: Floats
+    heap_nodes: Ints
+
+
+@compiled
+def new_tree(star: Star) -> Tree:
+    nodes, room = len(star.through), len(star.out) + 2
+    return Tree(
+        np.empty(nodes), np.empty(nodes, np.int32), np.empty(room), np.empty(room, np.int32)
+    )
+
+
+@compiled
+def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> None:
+    """Add to a binary heap of ``size`` entries."""
+    while size > 0:
+        above = (size - 1) >> 1
+        if keys[above] <= key:
+            break
+        keys[size], items[size] = keys[above], items[above]
+        size = above
+    keys[size], items[size] = key, item
+
+
+@compiled
+def pop(keys: Floats, items: Ints, size: int) -> None:
+    """Drop the least entry of a binary heap, which leaves ``size`` entries."""
+    key, item = keys[size], items[size]
+    place, below = 0, 1
+    while below < size:
+        below += keys[below + 1] < keys[below]
+        if key <= keys[below]:
+            break
+        keys[place], items[place] = keys[below], items[below]
+        place, below = below, 2 * below + 1
+    keys[place], items[place] = key, item
+
+
+@compiled
+def grow_tree(star: Star, weights: Floats, source: int, tree: Tree) -> None:
+    """Dijkstra's algorithm. Weights are not negative, and an infinite weight bars a link."""
+    first, out, _, heads, through = star
+    distance, parent, keys, nodes = tree
+    distance[:] = np.inf
+    distance[source], parent[source] = 0.0, -1
+    keys[0], nodes[0] = 0.0, source
+    size = np.int64(1)
+    while size > 0:
+        reached, node = keys[0], nodes[0]
+        size -= 1
+        pop(keys, nodes, size)
+        if reached > distance[node]:
+            continue
+        for position in range(first[node], first[node + 1]):
+            link = out[position]
+            head = heads[link]
+            offer = reached + weights[link]
+            if offer < distance[head]:
+                distance[head], parent[head] = offer, link
+                if through[head]:
+                    push(keys, nodes, size, offer, head)
+                    size += 1
+
+
+@compiled
+def trace(tails: Ints, parent: Ints, target: int, links: Ints, start: int) -> int:
+    """Write the tree's path to ``target`` at ``links[start:]``, and return where it ends."""
+    stop, link = start, parent[target]
+    while link >= 0:
+        links[stop] = link
+        stop += 1
+        link = parent[tails[link]]
+    low, high = start, stop - 1
+    while low < high:
+        links[low], links[high] = links[high], links[low]
+        low, high = low + 1, high - 1
+    return stop
