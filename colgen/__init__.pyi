@@ -10,6 +10,7 @@ from .cut import Cut as Cut
 from .driver import solve as solve
 from .duals import Duals as Duals
 from .errors import InputError as InputError
+from .errors import InputWarning as InputWarning
 from .errors import OracleError as OracleError
 from .errors import SolverError as SolverError
 from .executors import DaskExecutor as DaskExecutor

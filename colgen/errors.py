@@ -14,6 +14,10 @@ class InputError(ValueError):
     """A model, option or file cannot be used as given. The message names the cause."""
 
 
+class InputWarning(UserWarning):
+    """The input was used, but something in it looks doubtful."""
+
+
 class SolverError(RuntimeError):
     """The LP or MIP solver failed."""
 

@@ -44,25 +44,28 @@ def _search(
 ) -> tuple[Floats, Ints, Ints]:
     """Search from some sources, each in its allowed links, or in all if none are listed."""
     tree = new_tree(star)
-    restricted = len(allowed_first) > 1
-    seen = np.full(len(weights), np.inf) if restricted else weights
+    seen = np.full(len(weights), np.inf)
     base = pairs.first[start]
     costs = np.empty(pairs.first[stop] - base)
     first = np.zeros(len(costs) + 1, np.int64)
     links = np.empty(0, np.int32)
     for origin in range(start, stop):
-        own = allowed[allowed_first[origin] : allowed_first[origin + 1]] if restricted else allowed
-        for link in own:
-            seen[link] = weights[link]
-        grow_tree(star, seen, pairs.sources[origin], tree)
-        for link in own:
-            seen[link] = np.inf
+        if len(allowed_first) > 1:
+            own = allowed[allowed_first[origin] : allowed_first[origin + 1]]
+            for link in own:
+                seen[link] = weights[link]
+            grow_tree(star, seen, pairs.sources[origin], tree)
+            for link in own:
+                seen[link] = np.inf
+        else:
+            grow_tree(star, weights, pairs.sources[origin], tree)
         for pair in range(pairs.first[origin] - base, pairs.first[origin + 1] - base):
             target = pairs.targets[pair + base]
             costs[pair] = tree.distance[target]
             first[pair + 1] = first[pair]
             if costs[pair] < np.inf:
-                links = with_room(links, first[pair] + len(tree.parent))
+                if first[pair] + len(tree.parent) > len(links):
+                    links = with_room(links, first[pair] + len(tree.parent))
                 first[pair + 1] = trace(star.tails, tree.parent, target, links, first[pair])
     return costs, first, links[: first[-1]].copy()
 

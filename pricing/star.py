@@ -29,8 +29,10 @@ class Star(NamedTuple):
 def star_of(tails: Ints, heads: Ints, through: Bools) -> Star:
     """Index links by their tails. ``through`` says which nodes a path may pass."""
     first = offsets(np.bincount(tails, minlength=len(through)))
-    out = np.argsort(tails, kind="stable").astype(np.int32)
-    return Star(first, out, tails.astype(np.int32), heads.astype(np.int32), through.copy())
+    out = np.argsort(tails, kind="stable")
+    # Unsigned indices spare the kernels a wrap-around test on each access.
+    unsigned = [array.astype(np.uint32) for array in (first, out, tails, heads)]
+    return Star(unsigned[0], unsigned[1], unsigned[2], unsigned[3], through.copy())
 
 
 def star_of_graph(graph: igraph.Graph, through: ArrayLike | None = None) -> Star:
@@ -64,7 +66,7 @@ class Tree(NamedTuple):
 
 @compiled
 def new_tree(star: Star) -> Tree:
-    nodes, room = len(star.through), len(star.out) + 2
+    nodes, room = len(star.through), len(star.out) + len(star.through) + 2
     return Tree(
         np.empty(nodes), np.empty(nodes, np.int32), np.empty(room), np.empty(room, np.int32)
     )
@@ -106,20 +108,77 @@ def grow_tree(star: Star, weights: Floats, source: int, tree: Tree) -> None:
     keys[0], nodes[0] = 0.0, source
     size = np.int64(1)
     while size > 0:
-        reached, node = keys[0], nodes[0]
+        reached, node = keys[0], np.uint32(nodes[0])
         size -= 1
         pop(keys, nodes, size)
         if reached > distance[node]:
             continue
         for position in range(first[node], first[node + 1]):
-            link = out[position]
+            link = out[np.uint64(position)]
             head = heads[link]
             offer = reached + weights[link]
             if offer < distance[head]:
                 distance[head], parent[head] = offer, link
                 if through[head]:
-                    push(keys, nodes, size, offer, head)
+                    push(keys, nodes, size, offer, np.int64(head))
                     size += 1
+
+
+@compiled
+def regrow_tree(star: Star, weights: Floats, source: int, tree: Tree, order: Ints) -> None:
+    """Like ``grow_tree``, but quick if ``order``, of all through nodes, has most parents first.
+
+    One pass in that order settles most nodes, and Dijkstra's algorithm corrects the rest. They
+    then move to the end of ``order``, so a later search under similar weights needs no heap.
+    """
+    first, out, _, heads, through = star
+    distance, parent, keys, nodes = tree
+    distance[:] = np.inf
+    distance[source], parent[source] = 0.0, -1
+    state = np.zeros(len(distance), np.uint8)  # 1 once passed, and 2 if corrected after that.
+    if not through[source]:
+        for position in range(first[source], first[source + 1]):
+            link = out[position]
+            if weights[link] < distance[heads[link]]:
+                distance[heads[link]], parent[heads[link]] = weights[link], link
+    for node in order:
+        reached, state[node] = distance[node], 1
+        for position in range(first[node], first[node + np.uint32(1)]):
+            link = out[np.uint64(position)]
+            head = heads[link]
+            offer = reached + weights[link]
+            if offer < distance[head]:
+                distance[head], parent[head] = offer, link
+                state[head] = 2 * min(state[head], 1)
+    size, kept = np.int64(0), 0
+    for node in order:
+        if state[node] == 2:
+            push(keys, nodes, size, distance[node], np.int64(node))
+            size += 1
+    late = np.empty(len(order), np.uint32)
+    corrected = 0
+    while size > 0:
+        reached, node = keys[0], np.uint32(nodes[0])
+        size -= 1
+        pop(keys, nodes, size)
+        if reached > distance[node]:
+            continue
+        late[corrected], state[node] = node, 2
+        corrected += 1
+        for position in range(first[node], first[node + np.uint32(1)]):
+            link = out[np.uint64(position)]
+            head = heads[link]
+            offer = reached + weights[link]
+            if offer < distance[head]:
+                distance[head], parent[head] = offer, link
+                if through[head]:
+                    push(keys, nodes, size, offer, np.int64(head))
+                    size += 1
+    for node in order:
+        order[kept] = node
+        kept += state[node] != 2
+    for index in range(corrected):
+        order[kept + index] = late[index]
 
 
 @compiled

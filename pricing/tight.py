@@ -12,7 +12,7 @@ from colgen.errors import InputError
 
 from .compiling import compiled, in_parts
 from .paths import Paths, with_room
-from .shortest import Pairs, ShortestPaths, edge_weights
+from .shortest import Pairs, ShortestPaths, edge_weights, search
 from .star import Star, grow_tree, new_tree, star_of
 
 if TYPE_CHECKING:
@@ -25,28 +25,26 @@ def _tight_links(
     reverse: Star,
     pairs: Pairs,
     lengths: Floats,
-    tolerance: float,
-    usable: np.ndarray,
+    widths: Floats,
+    allowed_first: Ints,
+    allowed: Ints,
     start: int,
     stop: int,
-) -> tuple[Floats, Ints, Ints]:
+) -> tuple[Ints, Ints]:
     tree = new_tree(star)
-    distance = tree.distance
-    base = pairs.first[start]
-    least = np.empty(pairs.first[stop] - base)
-    first = np.zeros(stop - start + 1, np.int64)
-    links = np.empty(0, np.int32)
-    visited = np.full(len(distance), -1)
-    stack = np.empty(len(distance), np.int32)
+    distance, restricted = tree.distance, len(allowed_first) > 1
+    seen = np.full(len(lengths), np.inf) if restricted else lengths
+    first, links = np.zeros(stop - start + 1, np.int64), np.empty(0, np.int32)
+    visited, stack = np.full(len(distance), -1), np.empty(len(distance), np.int32)
     for origin in range(start, stop):
-        source = pairs.sources[origin]
-        grow_tree(star, lengths, source, tree)
-        farthest, size = 0.0, 0
+        source, size = pairs.sources[origin], 0
+        own = allowed[allowed_first[origin] : allowed_first[origin + 1]] if restricted else allowed
+        for link in own:
+            seen[link] = lengths[link]
+        grow_tree(star, seen, source, tree)
         for pair in range(pairs.first[origin], pairs.first[origin + 1]):
             target = pairs.targets[pair]
-            least[pair - base] = distance[target]
             if distance[target] < np.inf and visited[target] != origin:
-                farthest = max(farthest, distance[target])
                 visited[target], stack[size] = origin, target
                 size += 1
         count = first[origin - start]
@@ -54,47 +52,52 @@ def _tight_links(
         while size > 0:  # Walk back from the targets, so that dead ends are left out.
             size -= 1
             head = stack[size]
-            if head == source:
-                continue
-            for link in reverse.out[reverse.first[head] : reverse.first[head + 1]]:
+            for position in range(reverse.first[head], reverse.first[head + 1]):
+                link = reverse.out[position]
                 tail = star.tails[link]
-                if not usable[link] or tail == head or not (star.through[tail] or tail == source):
+                if head == source or tail == head or not (star.through[tail] or tail == source):
                     continue
-                if distance[tail] + lengths[link] - distance[head] <= tolerance * farthest:
+                if distance[tail] + seen[link] - distance[head] <= widths[origin]:
                     links[count] = link
                     count += 1
                     if visited[tail] != origin:
                         visited[tail], stack[size] = origin, tail
                         size += 1
         first[origin - start + 1] = count
-    return least, first, links[: first[-1]].copy()
+        for link in own:
+            seen[link] = np.inf
+    return first, links[: first[-1]].copy()
+
+
+def farthest(pairs: Pairs, distances: Floats) -> Floats:
+    """For each source, the distance to the farthest target that it reaches."""
+    reached = np.where(np.isfinite(distances), distances, 0.0)
+    return np.maximum.reduceat(reached, pairs.first[:-1]) if len(reached) else reached
 
 
 def tight_links(
     star: Star,
     pairs: Pairs,
     lengths: Floats,
-    tolerance: float,
-    usable: np.ndarray | None = None,
+    widths: Floats,
+    allowed: Paths | None = None,
     threads: int | None = None,
-) -> tuple[Floats, Paths]:
-    """Each pair's distance, and for each source the links on its shortest paths.
+) -> Paths:
+    """For each source, the links whose use adds at most its width to a shortest path.
 
-    A link is tight if using it adds at most ``tolerance`` times the distance to the source's
-    farthest target. Links that are not ``usable`` count for distances but are not listed.
+    With ``allowed``, paths and distances are those within each source's allowed links.
     """
     reverse = star_of(star.heads, star.tails, star.through)
-    mask = np.ones(len(lengths), bool) if usable is None else usable
+    lists = Paths.of([]) if allowed is None else allowed
     parts = in_parts(
         lambda start, stop: _tight_links(
-            star, reverse, pairs, lengths, float(tolerance), mask, start, stop
+            star, reverse, pairs, lengths, widths, lists.first, lists.links, start, stop
         ),
         len(pairs.sources),
         len(lengths),
         threads,
     )
-    distances = np.concatenate([part[0] for part in parts])
-    return distances, Paths.join([Paths(part[1], part[2]) for part in parts])
+    return Paths.join([Paths(*part) for part in parts])
 
 
 @compiled
@@ -114,11 +117,6 @@ def _common(
                 count += 1
         kept_first[origin + 1] = count
     return kept_first, kept[:count].copy()
-
-
-def common_links(one: Paths, other: Paths, link_count: int) -> Paths:
-    """For each source, the links in both of its lists."""
-    return Paths(*_common(one.first, one.links, other.first, other.links, link_count))
 
 
 class TightPaths(ShortestPaths):
@@ -151,7 +149,9 @@ class TightPaths(ShortestPaths):
             raise InputError("TightPaths needs an array of lengths, and a tolerance in [0, 1)")
         for each in lengths:
             checked = edge_weights(self._star, each, "Edge lengths")
-            _, tight = tight_links(self._star, self._pairs, checked, tolerance, threads=threads)
-            if self._allowed is not None:
-                tight = common_links(self._allowed, tight, len(checked))
+            distances, _ = search(self._star, self._pairs, checked, None, threads)
+            widths = tolerance * farthest(self._pairs, distances)
+            tight = tight_links(self._star, self._pairs, checked, widths, None, threads)
+            if (other := self._allowed) is not None:
+                tight = Paths(*_common(other.first, other.links, tight.first, tight.links, len(checked)))
             self._allowed = tight

@@ -1,0 +1,5 @@
+"""Path control of automated vehicles, after Chen, Lin, Yin and Li."""
+
+import lazy_loader as _lazy_loader
+
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,110 @@
+"""The pricing half of an assignment: measure the gap, and add each pair's cheapest path."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from colgen.arrays import Floats, Ints
+from colgen.pricing.compiling import compiled, in_parts
+from colgen.pricing.paths import Paths, with_room
+from colgen.pricing.shortest import Pairs
+from colgen.pricing.star import Star, new_tree, regrow_tree, trace
+
+_ROUNDING = 4e-15  # A new path must be cheaper by more than the rounding of a sum.
+
+
+class PathSet(NamedTuple):
+    """The paths in use. Those of a pair are ``of_pair[pair]`` up to ``of_pair[pair + 1]``."""
+
+    of_pair: Ints
+    first: Ints
+    links: Ints
+    flows: Floats
+
+
+class Offers(NamedTuple):
+    """New paths, one per pair and empty where none is cheaper, and how far flows are off."""
+
+    paths: Paths
+    relative_gap: float
+    worst_excess: float  # Of any used path, relative to its origin's costliest trip.
+
+
+@compiled
+def _price(
+    star: Star, pairs: Pairs, used: PathSet, costs: Floats, orders: Ints, start: int, stop: int
+) -> tuple[Ints, Ints, Floats]:
+    tree = new_tree(star)
+    base = pairs.first[start]
+    first = np.zeros(pairs.first[stop] - base + 1, np.int64)
+    links = np.empty(0, np.int32)
+    measures = np.zeros((stop - start, 3))
+    of_pair, used_first, used_links, flows = used
+    for origin in range(start, stop):
+        regrow_tree(star, costs, pairs.sources[origin], tree, orders[origin])
+        excess, total, worst, farthest = 0.0, 0.0, 0.0, 0.0
+        for pair in range(pairs.first[origin], pairs.first[origin + 1]):
+            least, best = tree.distance[pairs.targets[pair]], np.inf
+            farthest = max(farthest, least)
+            for path in range(of_pair[pair], of_pair[pair + 1]):
+                cost = 0.0
+                for position in range(used_first[path], used_first[path + 1]):
+                    cost += costs[np.uint32(used_links[np.uint64(position)])]
+                best, worst = min(best, cost), max(worst, cost - least)
+                excess += flows[path] * (cost - least)
+                total += flows[path] * cost
+            end = first[pair - base]
+            if least < best * (1 - _ROUNDING):
+                if end + len(tree.parent) > len(links):
+                    links = with_room(links, end + len(tree.parent))
+                end = trace(star.tails, tree.parent, pairs.targets[pair], links, end)
+            first[pair - base + 1] = end
+        measures[origin - start, 0], measures[origin - start, 1] = excess, total
+        measures[origin - start, 2] = worst / farthest if worst > 0 else 0.0
+    return first, links[: first[-1]], measures
+
+
+def price(star: Star, pairs: Pairs, used: PathSet, costs: Floats, orders: Ints, threads: int | None) -> Offers:
+    """Grow one tree per origin. Sums are taken per origin, so threads do not change them."""
+    parts = in_parts(
+        lambda start, stop: _price(star, pairs, used, costs, orders, start, stop),
+        len(pairs.sources),
+        len(costs),
+        threads,
+    )
+    excess, total, worst = np.concatenate([part[2] for part in parts]).T
+    gap = excess.sum() / total.sum() if excess.any() else 0.0
+    paths = Paths.join([Paths(part[0], part[1]) for part in parts])
+    return Offers(paths, float(gap), float(worst.max(initial=0.0)))
+
+
+@compiled
+def copy_links(source: Ints, start: int, stop: int, target: Ints, end: int) -> int:
+    """Append a stretch of links at ``target[end:]``, and return the new end."""
+    for step in range(np.uint64(stop - start)):
+        target[np.uint64(end) + step] = source[np.uint64(start) + step]
+    return end + stop - start
+
+
+@compiled
+def with_offers(used: PathSet, new_first: Ints, new_links: Ints) -> PathSet:
+    """Add the offered paths, without flow."""
+    old_of_pair, old_first, old_links, old_flows = used
+    pair_count = len(old_of_pair) - 1
+    room = len(old_flows) + pair_count
+    of_pair, first = np.zeros(pair_count + 1, np.int64), np.zeros(room + 1, np.int64)
+    links, flows = np.empty(len(old_links) + len(new_links), np.int32), np.zeros(room)
+    count, end = 0, np.int64(0)
+    for pair in range(pair_count):
+        for path in range(old_of_pair[pair], old_of_pair[pair + 1]):
+            end = copy_links(old_links, old_first[path], old_first[path + 1], links, end)
+            flows[count], first[count + 1] = old_flows[path], end
+            count += 1
+        if new_first[pair + 1] > new_first[pair]:
+            end = copy_links(new_links, new_first[pair], new_first[pair + 1], links, end)
+            first[count + 1] = end
+            count += 1
+        of_pair[pair + 1] = count
+    return PathSet(of_pair, first[: count + 1], links, flows[:count])

@@ -1,0 +1,188 @@
+"""Flow moves between the paths of a pair, pooled over all pairs that face the same detour.
+
+Each path of a pair is *coupled* with an equal part of the flow on the pair's busiest path. The
+two differ in some *detours*, in each of which the couple's flow may split as it likes. Many pairs
+have the same detour, and share one *swap*: a variable with plain bounds. So a million pairs come
+down to some ten thousand short swaps, and the stationary points stay those of the assignment.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from colgen.arrays import Floats, Hashes, Ints
+from colgen.pricing.compiling import compiled
+from colgen.pricing.paths import with_room
+
+from .generation import PathSet, copy_links
+
+_DUST = 1e-14  # A share of a flow that is rounding error.
+
+
+class Swaps(NamedTuple):
+    """Swap ``j`` loads ``links[first[j]:middle[j]]`` and unloads those up to ``first[j + 1]``."""
+
+    first: Ints
+    middle: Ints
+    links: Ints
+    lower: Floats
+    upper: Floats
+
+
+class Detours(NamedTuple):
+    """Those of a path are ``of_path[path]`` up to ``of_path[path + 1]``."""
+
+    of_path: Ints
+    busiest: Ints  # For each pair.
+    couple_flow: Floats  # For each path: its flow, and its part of the busiest path's.
+    stretches: Ints  # Per detour: start and stop in the path, then in the busiest path.
+
+
+@compiled
+def find_detours(used: PathSet, heads: Ints, node_count: int) -> Detours:
+    of_pair, first, links, flows = used
+    of_path, busiest = np.zeros(len(flows) + 1, np.int64), of_pair[:-1].copy()
+    couple_flow, stretches = np.zeros(len(flows)), np.empty(0, np.int64)
+    place = np.full(node_count, -1)  # Where in `links` the busiest path enters each node.
+    end = 0
+    for pair in range(len(busiest)):
+        start, stop = of_pair[pair], of_pair[pair + 1]
+        main = start
+        for path in range(start + 1, stop):
+            main = path if flows[path] > flows[main] else main
+        busiest[pair] = main
+        if stop - start > 1:
+            for position in range(first[main], first[main + 1]):
+                place[heads[np.uint32(links[position])]] = position
+        for path in range(start, stop):
+            if path != main:
+                couple_flow[path] = flows[path] + flows[main] / (stop - start - 1)
+                if end + 4 * node_count > len(stretches):
+                    stretches = with_room(stretches, end + 4 * node_count)
+                own, other = first[path], first[main]
+                for position in range(first[path], first[path + 1]):
+                    met = place[heads[np.uint32(links[position])]]
+                    if met < first[main]:
+                        continue
+                    crossed = met < other  # The paths share nodes in another order: take all.
+                    if crossed:
+                        end, own, other = 4 * of_path[path], first[path], first[main]
+                        position, met = first[path + 1] - 1, first[main + 1] - 1
+                    if crossed or links[position] != links[met]:
+                        stretches[end], stretches[end + 1] = own, position + 1
+                        stretches[end + 2], stretches[end + 3] = other, met + 1
+                        end += 4
+                    if crossed:
+                        break
+                    own, other = position + 1, met + 1
+            of_path[path + 1] = end // 4
+    return Detours(of_path, busiest, couple_flow, stretches[:end].reshape(-1, 4))
+
+
+@compiled
+def _hash(links: Ints, start: int, stop: int, words: Hashes) -> np.uint64:
+    total = np.uint64(0)
+    for position in range(start, stop):
+        total += words[np.uint32(links[np.uint64(position)])]
+    return total
+
+
+@compiled
+def pool_swaps(used: PathSet, detours: Detours, words: Hashes) -> tuple[Swaps, Ints]:
+    """The swaps, and each detour's swap: ``j`` if that loads the detour, or ``~j`` if not."""
+    stretches, room = detours.stretches, len(detours.stretches)
+    slots = 4
+    while slots < 2 * room:
+        slots *= 2
+    table, keys = np.full(slots, -1, np.int32), np.empty(room, np.uint64)
+    first, middle = np.zeros(room + 1, np.int64), np.empty(room, np.int64)
+    lower, upper, swap_of = np.zeros(room), np.zeros(room), np.empty(room, np.int64)
+    links, count = np.empty(0, np.int32), 0
+    for path in range(len(used.flows)):
+        taken, spare = used.flows[path], detours.couple_flow[path] - used.flows[path]
+        for detour in range(detours.of_path[path], detours.of_path[path + 1]):
+            start, stop = stretches[detour, 0], stretches[detour, 1]
+            other_start, other_stop = stretches[detour, 2], stretches[detour, 3]
+            own = _hash(used.links, start, stop, words)
+            other = _hash(used.links, other_start, other_stop, words)
+            loads = own > other
+            key = own - other if loads else other - own
+            slot = np.int64(key & np.uint64(slots - 1))
+            while table[slot] >= 0 and keys[table[slot]] != key:
+                slot = (slot + 1) & (slots - 1)
+            if table[slot] < 0:
+                if not loads:
+                    start, stop, other_start, other_stop = other_start, other_stop, start, stop
+                table[slot], keys[count] = count, key
+                links = with_room(links, first[count] + 2 * len(words))
+                end = middle[count] = copy_links(used.links, start, stop, links, first[count])
+                first[count + 1] = copy_links(used.links, other_start, other_stop, links, end)
+                count += 1
+            swap = np.int64(table[slot])
+            swap_of[detour] = swap if loads else ~swap
+            upper[swap] += spare if loads else taken
+            lower[swap] -= taken if loads else spare
+    packed = links[: first[count]].view(np.uint32)  # Unsigned indices need no wrap-around test.
+    return Swaps(first[: count + 1], middle[:count], packed, lower[:count], upper[:count]), swap_of
+
+
+@compiled
+def share_out(used: PathSet, detours: Detours, swaps: Swaps, swap_of: Ints, amounts: Floats) -> Floats:
+    """Each detour's new flow. A swap fills its detours in turn, which keeps few paths in use."""
+    left, flows = np.abs(amounts), np.empty(len(swap_of))
+    for path in range(len(used.flows)):
+        taken, total = used.flows[path], detours.couple_flow[path]
+        for detour in range(detours.of_path[path], detours.of_path[path + 1]):
+            swap = max(swap_of[detour], ~swap_of[detour])
+            amount = amounts[swap]
+            gains = (amount > 0) == (swap_of[detour] >= 0)
+            most = total - taken if gains else taken
+            whole = amount >= swaps.upper[swap] if amount > 0 else amount <= swaps.lower[swap]
+            if (whole and amount != 0) or left[swap] >= most * (1 - _DUST):
+                flows[detour], left[swap] = total if gains else 0.0, max(0.0, left[swap] - most)
+            else:
+                flows[detour], left[swap] = taken + (left[swap] if gains else -left[swap]), 0.0
+    return flows
+
+
+@compiled
+def recombine(used: PathSet, detours: Detours, detour_flows: Floats, words: Hashes) -> PathSet:
+    """Paths that give each detour its flow. A couple's layer at height ``h`` takes the detours
+    whose flow exceeds ``h``."""
+    old_of_pair, old_first, old_links, old_flows = used
+    of_path, busiest, couple_flow, stretches = detours
+    room = len(old_flows) + len(stretches)
+    of_pair, first = np.zeros(len(old_of_pair), np.int64), np.zeros(room + 1, np.int64)
+    flows, hashes = np.empty(room), np.empty(room, np.uint64)
+    links, count = np.empty(len(old_links) + 2 * len(words), np.int32), 0
+    for pair in range(len(busiest)):
+        main = busiest[pair]
+        alone = old_of_pair[pair + 1] - old_of_pair[pair] == 1
+        for path in range(old_of_pair[pair], old_of_pair[pair + 1]):
+            height, total = 0.0, old_flows[path] if alone else couple_flow[path]
+            while height < total:
+                if first[count] + 2 * len(words) > len(links):
+                    links = with_room(links, first[count] + 2 * len(words))
+                top, end, done = total, first[count], old_first[main]
+                for detour in range(of_path[path], of_path[path + 1]):
+                    if detour_flows[detour] > height * (1 + _DUST):
+                        top = min(top, detour_flows[detour])
+                        end = copy_links(old_links, done, stretches[detour, 2], links, end)
+                        start, stop = stretches[detour, 0], stretches[detour, 1]
+                        end = copy_links(old_links, start, stop, links, end)
+                        done = stretches[detour, 3]
+                end = copy_links(old_links, done, old_first[main + 1], links, end)
+                top = total if top * (1 + _DUST) >= total else top
+                hashes[count] = np.uint64(0) if alone else _hash(links, first[count], end, words)
+                same = of_pair[pair]
+                while hashes[same] != hashes[count]:
+                    same += 1
+                if same == count:
+                    flows[count], first[count + 1] = 0.0, end
+                    count += 1
+                flows[same] += top - height
+                height = top
+        of_pair[pair + 1] = count
+    return PathSet(of_pair, first[: count + 1], links[: first[count]], flows[:count])

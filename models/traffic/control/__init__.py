@@ -1,0 +1,1 @@
+"""The minimum control ratio: the restricted control problem (RCP) of Appendix A."""

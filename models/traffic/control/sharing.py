@@ -1,0 +1,84 @@
+"""Hands flows that were found for merged pairs back to the pairs, and builds the policy."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from colgen.arrays import Bools, Floats, Ints, owners, totals
+from colgen.errors import SolverError
+from colgen.pricing.compiling import compiled
+from colgen.pricing.paths import Paths
+
+from ..flows import PathFlows
+from ..results import Assignment, Policy
+from .choices import Choices
+
+
+@compiled
+def _fill(demand_set: Ints, demands: Floats, flow_set: Ints, flows: Floats) -> tuple[Ints, Ints, Floats]:
+    room = len(demands) + len(flows)
+    takers, givers, amounts = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+    count, giver, left = 0, -1, 0.0
+    for taker in range(len(demands)):
+        need = demands[taker]
+        while giver < 0 or flow_set[giver] < demand_set[taker]:
+            giver += 1
+            left = flows[giver]
+        while need > 0:
+            last = giver + 1 == len(flows) or flow_set[giver + 1] != flow_set[giver]
+            amount = need if last or left >= need * (1 - 1e-10) else left
+            if amount > 1e-10 * need:
+                takers[count], givers[count], amounts[count] = taker, giver, amount
+                count, need, left = count + 1, need - amount, left - amount
+            if need > 0:
+                giver += 1
+                left = flows[giver]
+    return takers[:count], givers[:count], amounts[:count]
+
+
+def share(demand_set: Ints, demands: Floats, flow_set: Ints, flows: Floats) -> tuple[Ints, Ints, Floats]:
+    """Within each set, fill demands from flows in turn. Returns demand, flow and amount."""
+    if len(np.setdiff1d(demand_set, flow_set)):
+        raise SolverError("The master's solution leaves an OD pair without flow")
+    takers, givers = demand_set.argsort(kind="stable"), flow_set.argsort(kind="stable")
+    taker, giver, amount = _fill(demand_set[takers], demands[takers], flow_set[givers], flows[givers])
+    return takers[taker], givers[giver], amount
+
+
+def whole_flows(
+    choices: Choices, pairs: Ints, ways: Paths, chosen: Ints, flows: Floats, controlled: Bools, alone_controlled: Bools
+) -> PathFlows:
+    """Flows on ways as flows on paths, with the pairs that have one path added."""
+    alone = np.flatnonzero(choices.group < 0)
+    chosen = np.append(chosen, np.full(len(alone), -1))
+    classes = np.append(controlled, alone_controlled[alone])
+    keys = (np.append(pairs, alone) * (len(ways) + 1) + chosen + 1) * 2 + classes
+    keys, first, place = np.unique(keys, return_index=True, return_inverse=True)
+    flows = totals(place, np.append(flows, choices.network.demand[alone]), len(keys))
+    pair = keys // (2 * (len(ways) + 1))
+    return PathFlows(pair, choices.paths(pair, ways, chosen[first]), flows, classes[first])
+
+
+def reproduces(optimum: Assignment, paths: PathFlows) -> bool:
+    """Whether the paths give the SO's flow on all links that are not flat."""
+    network = optimum.network
+    off = np.abs(paths.links.loads(paths.flow, len(network.tails)) - optimum.link_flows)
+    return bool((off <= 1e-6 * (optimum.link_flows + network.demand.mean()))[~network.flat].all())
+
+
+def policy_of(optimum: Assignment, paths: PathFlows, seconds: float, **fields: Any) -> Policy:
+    network = optimum.network
+    loads = paths.links.loads(paths.flow, len(network.tails))
+    return Policy(
+        network=network,
+        link_flows=np.where(network.flat, loads, optimum.link_flows),
+        paths=paths,
+        total_travel_time=optimum.total_travel_time,
+        relative_gap=optimum.relative_gap,
+        seconds={**optimum.seconds, "optimisation": seconds},
+        control_ratio=min(1.0, float(paths.flow[paths.controlled].sum()) / network.total_demand),
+        revenue=float((paths.flow * paths.toll).sum()),
+        **fields,
+    )

@@ -1,0 +1,114 @@
+"""Cells as numbers and ids, and a report of all that is wrong with them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from colgen.arrays import Bools, Floats
+from colgen.errors import InputError
+
+from ..network import Id
+
+_WHOLE = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.0*)?")
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?|[+-]?(inf|infinity|nan)", re.I)
+_WITH_COMMA = re.compile(r"[+-]?[0-9]*,[0-9]+(e[+-]?[0-9]+)?", re.I)
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}") for mark in ",."}
+
+
+class Origin(NamedTuple):
+    """Where records came from. ``place`` gives a record's line, or row."""
+
+    name: str
+    place: Callable[[int], int] = int
+    unit: str = "line"
+
+    def of(self, record: int) -> str:
+        return f"{self.name}, {self.unit} {self.place(record)}"
+
+
+class Problems:
+    """Collects each kind of problem with its places, to report them all at once."""
+
+    def __init__(self, origin: Origin) -> None:
+        self._origin = origin
+        self._found: list[str] = []
+
+    def add(self, kind: str, where: Bools, cells: Sequence[Any] | None = None) -> None:
+        records = np.flatnonzero(where).tolist()
+        if not records:
+            return
+        places = list(dict.fromkeys(self._origin.place(record) for record in records[:5]))
+        unit = self._origin.unit + "s" * (len(places) > 1)
+        example = "" if cells is None else f" ({str(cells[records[0]]).strip()[:40]!r})"
+        more = f" and {len(records) - 5:,} more" if len(records) > 5 else ""
+        self._found.append(f"{unit} {', '.join(map(str, places))}{more}: {kind}{example}")
+
+    def amounts(self, what: str, values: Floats, needed: Bools | bool = True) -> None:
+        """Values must be finite and not negative."""
+        self.add(f"{what} is empty or NaN", np.isnan(values) & needed)
+        self.add(f"{what} is infinite", np.isinf(values) & needed)
+        self.add(f"{what} is negative", np.isfinite(values) & (values < 0) & needed)
+
+    def report(self) -> None:
+        if self._found:
+            raise InputError(f"{self._origin.name}, {'; '.join(self._found)}")
+
+
+def as_id(cell: Any) -> Id:
+    """A whole number where the cell plainly is one, else its text. Empty cells give ``""``."""
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="replace")
+    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+        return ""
+    text = str(cell).strip()
+    return int(text.partition(".")[0]) if _WHOLE.fullmatch(text) else text
+
+
+def as_ids(cells: Iterable[Any]) -> list[Id]:
+    known: dict[Any, Id] = {}
+    listed = cells.tolist() if isinstance(cells, np.ndarray) else cells
+    try:
+        return [known[c] if c in known else known.setdefault(c, as_id(c)) for c in listed]
+    except TypeError:
+        raise InputError("Ids must be numbers or text") from None
+
+
+def decimal_mark(cells: Iterable[Any], name: str, given: str | None, semicolons: bool) -> str:
+    """The decimal mark of a file's numeric cells, or an error if they leave it open."""
+    if given is not None:
+        return given
+    texts = [c.strip() for c in cells if isinstance(c, str) and ("," in c or "." in c)]
+    commas = [text for text in texts if _WITH_COMMA.fullmatch(text)]
+    if not commas and not semicolons:
+        return "."
+    points = [text for text in texts if "." in text and _NUMBER.fullmatch(text)]
+    sure_point = any(not _GROUPED["."].fullmatch(text) for text in points)
+    sure_comma = any(not _GROUPED[","].fullmatch(text) for text in commas)
+    if commas and not points and (sure_comma or semicolons):
+        return ","
+    if sure_point or not (commas or points):
+        return "."  # Any comma is then reported with its line.
+    doubtful = (points or commas)[0]
+    raise InputError(
+        f"{name}: {doubtful!r} is ambiguous, as its mark may be decimal or separate thousands. "
+        "Remove thousands separators, or state the decimal mark with --decimal (decimal=)"
+    )
+
+
+def as_numbers(cells: Sequence[Any], what: str, mark: str, problems: Problems) -> Floats:
+    """Empty cells become NaN. Cells that are not numbers are reported, and become 1."""
+    if isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf":
+        return cells.astype(float)
+    swap = str.maketrans(",.", ".,") if mark == "," else {}
+    known: dict[str, float | None] = {"": math.nan, "None": math.nan, "<NA>": math.nan}
+    texts = [c.translate(swap).strip() if isinstance(c, str) else str(c) for c in cells]
+    for text in set(texts) - set(known):
+        known[text] = float(text) if _NUMBER.fullmatch(text) else None
+    values = [known[text] for text in texts]
+    problems.add(f"{what} is not a number", np.array([v is None for v in values], bool), cells)
+    return np.array([1.0 if value is None else value for value in values], float)

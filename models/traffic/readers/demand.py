@@ -1,0 +1,146 @@
+"""Demand as a long table or a matrix, from CSV text or from memory."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from colgen.arrays import Floats
+from colgen.errors import InputError
+
+from ..network import Id
+from . import limits
+from .cells import Origin, Problems, as_id, as_ids, as_numbers, decimal_mark
+from .names import LINK_COLUMNS, TRIP_COLUMNS
+from .records import Request, Trips
+from .tables import DELIMITERS, HEAD_ROWS, Table, find_table, missing_columns, split_rows, table_of
+
+_NEEDED = tuple(TRIP_COLUMNS)
+
+
+def _positions(*lists: list[Id]) -> tuple[list[Id], list[np.ndarray]]:
+    places: dict[Id, int] = {}
+    arrays = [np.array([places.setdefault(z, len(places)) for z in each], int) for each in lists]
+    return list(places), arrays
+
+
+def _of_table(table: Table, request: Request) -> Trips:
+    zones, (origins, destinations) = _positions(table.ids("origin"), table.ids("destination"))
+    amounts = table.numbers(["demand"], request)["demand"]
+    return Trips(
+        origin=table.origin, zones=zones, origins=origins, destinations=destinations, amounts=amounts
+    )
+
+
+def trips_of_matrix(
+    matrix: Floats, origin: Origin, rows: list[Id] | None = None, columns: list[Id] | None = None
+) -> Trips:
+    """``origin`` places the matrix's rows. Without labels the matrix goes by position."""
+    labelled = rows is not None and columns is not None
+    if matrix.ndim != 2 or (not labelled and matrix.shape[0] != matrix.shape[1]):
+        raise InputError(f"{origin.name} must be square to go by position, not {matrix.shape}")
+    sides: list[list[Id]] = [rows or [*range(len(matrix))], columns or [*range(matrix.shape[1])]]
+    if any(len(set(side)) < len(side) for side in sides):
+        raise InputError(f"{origin.name} has the same zone label twice")
+    zones, (row_zones, column_zones) = _positions(*sides)
+    row, column = matrix.nonzero()
+    return Trips(
+        origin=origin._replace(place=lambda record: origin.place(row[record])),
+        zones=zones,
+        origins=row_zones[row],
+        destinations=column_zones[column],
+        amounts=matrix[row, column],
+        by_position=not labelled,
+    )
+
+
+def _is_number(cell: str) -> bool:
+    return cell.strip().replace(",", "").replace(".", "").isdigit()
+
+
+def _of_grid(rows: list[list[str]], lines: list[int], name: str, request: Request, semicolons: bool) -> Trips:
+    """A matrix whose corner cell is empty or a word has labels; one of numbers alone has none."""
+    width = len(rows[0])
+    problems = Problems(Origin(name, lines.__getitem__))
+    problems.add(f"not {width} fields like the first row", np.array([len(r) != width for r in rows]))
+    problems.report()
+    row_ids, column_ids = as_ids(row[0] for row in rows[1:]), as_ids(rows[0][1:])
+    labelled = not _is_number(rows[0][0])
+    if labelled and set(row_ids) != set(column_ids):
+        odd = next(iter(set(row_ids) ^ set(column_ids)))
+        raise InputError(
+            f"{name} is not a square matrix, as {odd!r} labels only a row or only a column, and "
+            f"{missing_columns('it', TRIP_COLUMNS, _NEEDED)}"
+        )
+    if not labelled and width > 2 and row_ids == column_ids == list(range(1, width)):
+        raise InputError(
+            f"{name} is ambiguous: its first row and column may be zone labels or trips. If they "
+            "are labels, leave the corner cell empty; if not, add labels"
+        )
+    if labelled:
+        rows, lines, width = [row[1:] for row in rows[1:]], lines[1:], width - 1
+    cells = [cell for row in rows for cell in row]
+    if blanks := sum(not cell.strip() for cell in cells):
+        request.notes.append(f"{name} has {blanks:,} empty cells, which count as no trips.")
+    problems = Problems(Origin(name, lambda record: lines[record // width]))
+    mark = decimal_mark(cells, name, request.decimal, semicolons)
+    values = as_numbers([cell.strip() or "0" for cell in cells], "demand", mark, problems)
+    problems.report()
+    labels = (row_ids, column_ids) if labelled else (None, None)
+    return trips_of_matrix(values.reshape(-1, width), Origin(name, lines.__getitem__), *labels)
+
+
+def trips_of_text(text: str, path: Path, request: Request) -> Trips:
+    name = str(path)
+    if find_table(text[:100_000].rpartition("\n")[0], name, LINK_COLUMNS, ("tail", "head", "capacity")):
+        raise InputError(f"{path} holds links, not trips. Are the two files swapped?")
+    if table := find_table(text, name, TRIP_COLUMNS, _NEEDED):
+        return _of_table(table, request)
+    for delimiter in sorted(DELIMITERS, key=lambda each: each not in ";\t"):
+        head, _ = split_rows(text, delimiter, name, HEAD_ROWS)
+        if head and len(head[-1]) > 1:
+            rows, lines = split_rows(text, delimiter, name)
+            while all(row and not row[-1].strip() for row in rows):
+                rows = [row[:-1] for row in rows]
+            # A title is one cell, and may be padded to the width of the matrix.
+            first = next((at for at, row in enumerate(rows) if "".join(row[1:]).strip()), None)
+            if first is not None:
+                return _of_grid(rows[first:], lines[first:], name, request, delimiter == ";")
+    raise missing_columns(f"{path} is not a matrix, and", TRIP_COLUMNS, _NEEDED)
+
+
+def _numeric(values: Any) -> Floats:
+    if hasattr(values, "toarray"):
+        limits.check(values.shape[0] * values.shape[1], "matrix cells", "The demand")
+        values = values.toarray()
+    try:
+        return np.array(values, float)
+    except (TypeError, ValueError):
+        raise InputError(
+            "The demand must be {(origin, destination): trips}, a list of such triples, a square "
+            "matrix of numbers, a table with origin, destination and demand columns, or a file"
+        ) from None
+
+
+def trips_of_object(demand: Any, request: Request) -> Trips:
+    origin = Origin("the demand", unit="row")
+    if isinstance(demand, Mapping) and all(isinstance(key, tuple) for key in demand):
+        demand = [(*pair, trips) for pair, trips in demand.items()]
+    if isinstance(demand, Sequence) and all(isinstance(row, tuple) for row in demand):
+        if any(len(row) != len(_NEEDED) for row in demand):
+            raise InputError("Each entry of the demand needs an origin, a destination and trips")
+        demand = {key: [row[place] for row in demand] for place, key in enumerate(_NEEDED)}
+    if not hasattr(demand, "columns") and not isinstance(demand, Mapping):
+        return trips_of_matrix(_numeric(demand), origin)
+    table = table_of(demand, origin.name, TRIP_COLUMNS)
+    if len(table.columns) == len(_NEEDED):
+        return _of_table(table, request)
+    if hasattr(demand, "index"):
+        rows, columns = as_ids(demand.index), [as_id(label) for label in demand.columns]
+        if set(rows) == set(columns):
+            return trips_of_matrix(_numeric(demand), origin, rows, columns)
+    subject = "The demand is not a matrix with the same zones as rows and columns, and"
+    raise missing_columns(subject, TRIP_COLUMNS, _NEEDED)

@@ -1,0 +1,1 @@
+"""Sweeps over scenarios, and the tables and figures of the paper."""

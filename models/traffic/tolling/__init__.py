@@ -1,0 +1,1 @@
+"""Joint control and pricing (JCP), section 5 of the paper."""
