@@ -1,8 +1,8 @@
 from .assignment.equilibrium import price_of_anarchy as price_of_anarchy
 from .assignment.equilibrium import system_optimum as system_optimum
 from .assignment.equilibrium import user_equilibrium as user_equilibrium
-from .checking import Verification as Verification
-from .checking import verify as verify
+from .checking.verification import Verification as Verification
+from .checking.verification import verify as verify
 from .control.oracles import PathOracle as PathOracle
 from .control.oracles import PathRequest as PathRequest
 from .control.oracles import binary_program_oracle as binary_program_oracle
@@ -21,3 +21,12 @@ from .results import Frontier as Frontier
 from .results import Policy as Policy
 from .results import Prices as Prices
 from .storage import load_result as load_result
+from .studies.sweeps import Scenario as Scenario
+from .studies.sweeps import Sweep as Sweep
+from .studies.sweeps import sweep as sweep
+from .tolling.counting import PathCounts as PathCounts
+from .tolling.counting import count_paths as count_paths
+from .tolling.joint import minimum_revenue as minimum_revenue
+from .tolling.joint import pareto_frontier as pareto_frontier
+from .tolling.joint import zero_revenue_control_ratio as zero_revenue_control_ratio
+from . import plots as plots

@@ -15,7 +15,7 @@ from colgen.status import Status
 from .flows import PathFlows
 from .network import Network
 
-TIE = 1e-9
+TIE = 1e-10
 """The relative width of a tie between costs; see ``control.choices.tie_widths``."""
 
 

@@ -27,7 +27,7 @@ from .swaps import find_detours, pool_swaps, recombine, share_out
 
 _LOGGER = logging.getLogger("colgen.traffic")
 FULL_GAP = 1e-12
-_FULL_EXCESS = TIE / 1000
+_FULL_EXCESS = TIE / 100
 _PATIENCE = 60  # Iterations without halving the gap or the worst excess that make a stall.
 
 
@@ -214,7 +214,7 @@ def as_optimum(source: Any, clock: Clock, threads: int | None) -> Assignment:
 
 def is_precise(optimum: Assignment) -> bool:
     """Whether the assignment is close enough to tell ties from differences."""
-    return optimum.relative_gap <= FULL_GAP and optimum.worst_excess <= TIE / 20
+    return optimum.relative_gap <= FULL_GAP and optimum.worst_excess <= TIE / 10
 
 
 def price_of_anarchy(source: Any, *, threads: int | None = None) -> float:

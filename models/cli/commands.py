@@ -1,0 +1,190 @@
+"""Each command and its flags."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import colgen
+
+from . import flags
+
+
+class _Group(click.Group):
+    """Runs a command with progress on stderr, and turns bad input into exit code 2."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except colgen.InputError as error:
+            click.echo(f"Error: {' '.join(str(error).split())}", err=True)
+            ctx.exit(2)
+        except (colgen.SolverError, colgen.OracleError, MemoryError) as error:
+            click.echo(f"Error: {str(error) or 'out of memory'}", err=True)
+            ctx.exit(3)
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(130)
+
+
+def _job(options: dict[str, Any]) -> Any:
+    from .job import Job
+    from .progress import reporting
+
+    click.get_current_context().with_resource(reporting())
+    return Job(options)
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(colgen.__version__, prog_name="colgen")
+def main() -> None:
+    """Path control of automated vehicles on road networks, by column generation.
+
+    NETWORK is a built-in name (nine-node, braess), a fetched name, a TNTP or GMNS folder, or a
+    network file with --demand FILE.
+    """
+
+
+@main.command()
+@click.option("--objective", type=click.Choice(["so", "ue"]), default="so", show_default=True)
+@click.option("--gap", type=float, default=1e-12, show_default=True, help="The relative gap to reach.")
+@click.option("--price-of-anarchy", is_flag=True, help="Also give the UE's total time over the SO's.")
+@flags.solving
+@flags.exports
+def assign(objective: str, gap: float, price_of_anarchy: bool, **options: Any) -> None:
+    """Find the system optimum or the user equilibrium."""
+    from colgen.models import traffic
+
+    job = _job(options)
+    solve = traffic.system_optimum if objective == "so" else traffic.user_equilibrium
+    result = solve(job.network(), gap=gap, **job.limits())
+    source = result if objective == "so" else result.network
+    extra = {"price_of_anarchy": traffic.price_of_anarchy(source, threads=options["threads"])} if price_of_anarchy else {}
+    job.finish(result, extra)
+
+
+@main.command()
+@flags.tolerance
+@flags.solving
+@flags.exports
+def mcr(selfish_tolerance: float, **options: Any) -> None:
+    """Find the minimum control ratio."""
+    from colgen.models import traffic
+
+    job = _job(options)
+    job.finish(traffic.minimum_control_ratio(job.network(), selfish_tolerance=selfish_tolerance, **job.limits()))
+
+
+@main.command()
+@flags.joint
+@flags.solving
+@flags.exports
+def zrcr(**options: Any) -> None:
+    """Find the zero-revenue control ratio. The default time limit is 600 s."""
+    from colgen.models import traffic
+
+    job = _job(options)
+    job.finish(traffic.zero_revenue_control_ratio(job.network(), **job.limits()))
+
+
+@main.command()
+@click.option("--max-control-ratio", type=float, required=True, metavar="R", help="From 0 to 1.")
+@flags.joint
+@flags.solving
+@flags.exports
+def jcp(max_control_ratio: float, **options: Any) -> None:
+    """Find the least toll revenue within a control budget. The default time limit is 600 s."""
+    from colgen.models import traffic
+
+    job = _job(options)
+    job.finish(traffic.minimum_revenue(job.network(), max_control_ratio, **job.limits()))
+
+
+@main.command()
+@click.option("--points", type=int, default=8, show_default=True, help="Counting both ends.")
+@flags.joint
+@flags.scheduler
+@flags.solving
+def pareto(points: int, **options: Any) -> None:
+    """Trace revenue against control ratio. The default time limit is 600 s."""
+    from colgen.models import traffic
+
+    job = _job(options)
+    job.finish(traffic.pareto_frontier(job.network(), points, executor=job.executor(), **job.limits()))
+
+
+@main.command()
+@click.option("--scales", type=flags.Numbers(), help="Demand scales, as 0.5,1,2 or 0.5:2:4.")
+@click.option("--patterns", type=flags.Numbers(), help="Demand patterns.")
+@click.option("--tolerances", type=flags.Numbers(), help="Selfish tolerances.")
+@click.option("--remove-links", metavar="LIST", help="0-based links to remove in turn, or 'all'.")
+@click.option("--csv", "table", metavar="FILE", help="Write the points as a table.")
+@flags.tolerance
+@flags.scheduler
+@flags.solving
+def sweep(**options: Any) -> None:
+    """Find the MCR for every combination of the given values.
+
+    With --out, each point is saved as it finishes, and the same command resumes.
+    """
+    from .studies import run_sweep
+
+    run_sweep(_job(options), options)
+
+
+@main.command()
+@click.argument("data_dir")
+@click.option("--out", "folder", metavar="DIR", required=True, help="Gets the tables and figures.")
+@click.option("--quick", is_flag=True, help="Four small networks, few points, short time limits.")
+@click.option("--networks", metavar="LIST", multiple=True, help="Only these, as Anaheim,SiouxFalls.")
+@flags.limits
+@flags.scheduler
+@flags.as_json
+def reproduce(**options: Any) -> None:
+    """Compute the paper's Tables 2 to 4 and Figures 5 to 9.
+
+    DATA_DIR holds a TNTP folder per network. The time limit is for each ZRCR, and a frontier
+    gets twice that.
+    """
+    from .studies import run_reproduction
+
+    run_reproduction(_job(options), options)
+
+
+@main.command()
+@flags.reading
+@click.argument("result", metavar="RESULT.json")
+@flags.as_json
+def verify(result: str, **options: Any) -> None:
+    """Recheck a saved result from the network alone. Exit 1 if it is wrong."""
+    from ..traffic.checking.verification import stated_input, verify_document
+    from ..traffic.storage import read_document
+    from .summaries import show_verification
+
+    job, document = _job(options), read_document(result)
+    verdict = verify_document(job.network(stated_input(document, "options")), document, result)
+    show_verification(verdict, document, options["as_json"])
+    click.get_current_context().exit(0 if verdict else 1)
+
+
+@main.command()
+@flags.reading
+@flags.as_json
+def info(**options: Any) -> None:
+    """Show what was understood of a network, and any doubts."""
+    from .summaries import show_network
+
+    network = _job(options).network()
+    network.check_reachable()
+    show_network(network, options["as_json"])
+
+
+@main.command()
+@click.argument("name")
+def fetch(name: str) -> None:
+    """Download a public TNTP network, whose name then works as NETWORK."""
+    from ..traffic import downloads
+
+    _job({})
+    click.echo(f"{downloads.fetch(name)}\n{downloads.CREDIT}")

@@ -1,0 +1,84 @@
+"""The flags that commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Decorator = Callable[[Any], Any]
+
+
+def _all(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def _number(flag: str, metavar: str, text: str) -> Decorator:
+    return click.option(flag, type=float, metavar=metavar, help=text)
+
+
+reading = _all(
+    click.argument("network"),
+    click.option("--demand", metavar="FILE", help="Trips, as TNTP, CSV or OMX."),
+    _number("--demand-scale", "X", "Multiply all demand."),
+    _number("--demand-pattern", "XI", "Spread each origin's trips: 0 to the centre, 1 evenly."),
+    click.option("--centre", metavar="ZONE", help="The pattern's centre. [default: the first zone]"),
+    _number("--toll-weight", "W", "Time per unit of toll, added to each link."),
+    _number("--distance-weight", "W", "Time per unit of length, added to each link."),
+    click.option("--length-unit", metavar="UNIT", help="The true unit of GMNS lengths."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The files' decimal mark."),
+    click.option("--matrix", metavar="NAME", help="Which matrix of an OMX file."),
+    click.option("--lookup", metavar="NAME", help="Which zone lookup of an OMX file."),
+    click.option("--ignore-counts", is_flag=True, help="Accept counts that disagree with a header."),
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+limits = _all(
+    _number("--time-limit", "S", "Seconds, after which the best so far comes back."),
+    click.option("--threads", type=click.IntRange(min=1), metavar="N", help="[default: all cores]"),
+)
+out = click.option("--out", metavar="FILE.json", help="Save the whole result.")
+plot = click.option("--plot", metavar="FILE", help="Save a picture of the result.")
+exports = _all(
+    click.option("--csv", metavar="DIR", help="Write links.csv, od.csv and paths.csv."),
+    click.option("--flows", metavar="FILE", help="Write a TNTP flow file."),
+    click.option("--geojson", metavar="FILE", help="Write the links as GeoJSON."),
+    click.option(
+        "--plot-kind",
+        type=click.Choice(["map", "flow", "convergence"]),
+        default="map",
+        help="What --plot shows: CAV share or flow on a map, or the bounds. [default: map]",
+    ),
+)
+solving = _all(reading, limits, as_json, out, plot)
+joint = _all(
+    click.option("--path-cap", type=click.IntRange(min=0), metavar="N", help="List a pair's paths only up to so many. [default: 500]"),
+    _number("--time-tie", "T", "Count travel times this close as equal."),
+)
+tolerance = click.option(
+    "--selfish-tolerance", type=float, default=0.0, metavar="E", help="SVs accept paths within 1 + E of the shortest time."
+)
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+
+
+class Numbers(click.ParamType):
+    """``1,2,5``, or ``START:STOP:COUNT`` for evenly spaced values."""
+
+    name = "LIST"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[float]:
+        try:
+            if ":" not in value:
+                return [float(each) for each in value.split(",")]
+            start, stop, count = value.split(":")
+            if not 2 <= int(count) <= 100_000:
+                raise ValueError
+            step = (float(stop) - float(start)) / (int(count) - 1)
+            return [round(float(start) + index * step, 12) for index in range(int(count))]
+        except ValueError:
+            self.fail(f"{value!r} is neither a list like 0.5,1,2 nor a range like 0.5:2:4")

@@ -1,0 +1,108 @@
+"""What the shared flags ask for: reading the network before a solve, and the outputs after it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+import attrs
+import click
+
+from colgen.clock import Clock
+from colgen.errors import InputError
+from colgen.executors import DaskExecutor
+from colgen.files import check_writable, make_folder
+
+from ..traffic.exports import coordinates_of
+from ..traffic.loading import load
+from ..traffic.network import Network
+from ..traffic.readers.cells import as_id
+from ..traffic.results import Frontier
+from .summaries import show_result
+
+_READING = ("toll_weight", "distance_weight", "length_unit", "decimal", "matrix", "lookup")
+_TABLES = ("links", "od", "paths")
+
+
+class Job:
+    """Checks that every output can be written before any work starts."""
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        self._given = {name: value for name, value in options.items() if value is not None}
+        self._clock = Clock(self._given.get("time_limit"))
+        self._read_seconds = 0.0
+        for name in ("out", "flows", "geojson", "table"):
+            if name in self._given:
+                check_writable(self._given[name])
+        if "csv" in self._given:
+            check_writable(make_folder(self._given["csv"]) / "links.csv")
+        if "plot" in self._given:
+            from ..traffic.studies.figures import check_target
+
+            check_target(self._given["plot"])
+
+    def network(self, defaults: Any = None) -> Network:
+        """``defaults`` are a saved result's reading options, which flags override."""
+        given, started = self._given, self._clock.elapsed
+        stated = defaults if isinstance(defaults, Mapping) else {}
+        options = {name: source[name] for source in (stated, given) for name in _READING if name in source}
+        checked = stated.get("check_counts", True) and not given["ignore_counts"]
+        network = load(given["network"], given.get("demand"), check_counts=checked, **options)
+        if "demand_pattern" in given:
+            network = network.with_demand_pattern(given["demand_pattern"], self.centre)
+        if "demand_scale" in given:
+            network = network.scaled(given["demand_scale"])
+        if self.centre is not None and not given.keys() & {"demand_pattern", "patterns"}:
+            raise InputError("--centre needs a demand pattern")
+        if "geojson" in given:
+            coordinates_of(network)
+        self._read_seconds = self._clock.elapsed - started
+        return network
+
+    @property
+    def centre(self) -> Any:
+        return as_id(self._given["centre"]) if "centre" in self._given else None
+
+    def limits(self) -> dict[str, Any]:
+        """The solver's keyword arguments that flags have set."""
+        limits = {name: self._given[name] for name in ("threads", "path_cap", "time_tie") if name in self._given}
+        return limits | ({"time_limit": self._clock.remaining} if "time_limit" in self._given else {})
+
+    def executor(self) -> Executor | None:
+        if "scheduler" not in self._given:
+            return None
+        return click.get_current_context().with_resource(DaskExecutor(self._given["scheduler"]))
+
+    def _timed(self, result: Any) -> Any:
+        if isinstance(result, Frontier):
+            return Frontier([self._timed(point) for point in result])
+        return attrs.evolve(result, seconds={**result.seconds, "read": self._read_seconds})
+
+    def finish(self, result: Any, extra: Mapping[str, Any] | None = None) -> None:
+        """The summary comes first, so that a failing export does not lose it."""
+        given, result = self._given, self._timed(result)
+        show_result(result.network.name, {**result.summary(), **(extra or {})}, given["as_json"])
+        if "out" in given:
+            result.save(given["out"])
+        for kind in _TABLES if "csv" in given else ():
+            result.write_csv(Path(given["csv"]) / f"{kind}.csv", kind)
+        if "flows" in given:
+            result.write_tntp_flows(given["flows"])
+        if "geojson" in given:
+            result.write_geojson(given["geojson"])
+        self.plot(result)
+        if result.status == "interrupted":
+            raise KeyboardInterrupt
+
+    def plot(self, result: Any) -> None:
+        if "plot" not in self._given:
+            return
+        from ..traffic import plots
+        from ..traffic.studies.figures import save
+
+        kind = self._given.get("plot_kind") or ("frontier" if isinstance(result, Frontier) else "sweep")
+        draw: Any = plots.network_map if kind in ("map", "flow") else getattr(plots, kind)
+        extra = {"colour": "flow"} if kind == "flow" else {}
+        save(self._given["plot"], lambda axes: draw(result, axes[0], **extra))

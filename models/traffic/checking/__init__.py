@@ -1,0 +1,1 @@
+"""Rechecks results from the network alone. It shares no search and no LP with the solvers."""

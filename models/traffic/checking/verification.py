@@ -1,0 +1,96 @@
+"""``verify``: matches a result with its network, and runs the checks."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from colgen.errors import InputError
+
+from ..loading import as_network
+from ..network import Network
+from ..results import Frontier
+from ..storage import Mismatch, Result, read_document, result_of
+from .checks import Checks
+
+_CHANGES = ("scaled", "with_demand_pattern", "without_links")
+_OTHER_NETWORK = "The result is for another network or demand: the fingerprints differ"
+
+
+@attrs.frozen
+class Verification:
+    """True if the result holds.
+
+    Attributes
+    ----------
+    problems
+        A sentence for each thing that is wrong.
+    """
+
+    problems: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return not self.problems
+
+
+def _as_solved(network: Network, fingerprint: Any, changes: Any) -> Network | None:
+    """The network that a result was solved on: the given one, or that after the listed changes."""
+    try:
+        if network.fingerprint != fingerprint:
+            for name, *arguments in changes[len(network._changes) :]:
+                network = getattr(network, _CHANGES[_CHANGES.index(name)])(*arguments)
+    except (TypeError, ValueError):
+        return None
+    return network if network.fingerprint == fingerprint else None
+
+
+def _problems(result: Result, network: Network) -> Iterator[str]:
+    if not isinstance(result, Frontier):
+        yield from Checks(attrs.evolve(result, network=network))
+        return
+    for number, point in enumerate(result.points):
+        yield from (f"Point {number}: {problem}" for problem in _problems(point, network))
+    if any(after.revenue > before.revenue * (1 + 1e-9) for before, after in itertools.pairwise(result)):
+        yield "The revenue rises along the frontier"
+
+
+def stated_input(document: Mapping[str, Any], key: str) -> Any:
+    """A saved result's ``options`` of ``load``, or its ``changes`` to the network."""
+    stated = document.get("network")
+    return stated.get(key) if isinstance(stated, Mapping) else None
+
+
+def verify_document(network: Network, document: Mapping[str, Any], path: Any) -> Verification:
+    solved = _as_solved(network, document.get("fingerprint"), stated_input(document, "changes"))
+    try:
+        return _verify(solved and result_of(document, path, solved), solved)
+    except Mismatch as error:
+        return Verification((str(error),))
+
+
+def _verify(result: Result | None, network: Network | None) -> Verification:
+    if result is None or network is None:
+        return Verification((_OTHER_NETWORK,))
+    try:
+        with np.errstate(all="ignore"):
+            return Verification(tuple(_problems(result, network)))
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"The result's settings are damaged: {error!r}") from None
+
+
+def verify(network: Any, result: Result | str | os.PathLike[str]) -> Verification:
+    """Recheck a result, or its saved file, from the network alone.
+
+    It checks the paths, the flows, that those are optimal, that SVs would stay, and the stated
+    figures. An RCP's bound is proven again from its link prices. A JCP's bound comes from a
+    search tree, and is only checked to be consistent.
+    """
+    network = as_network(network)
+    if isinstance(result, str | os.PathLike):
+        return verify_document(network, read_document(result), result)
+    return _verify(result, _as_solved(network, result.network.fingerprint, result.network._changes))

@@ -1,0 +1,140 @@
+"""Results as tables and maps, in the user's own ids."""
+
+from __future__ import annotations
+
+import csv
+import html
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from colgen.arrays import totals
+from colgen.errors import InputError, import_extra
+from colgen.files import PathLike, replacing
+
+from .results import Policy
+
+Columns = dict[str, list[Any]]
+
+
+def _links(result: Any) -> dict[str, Any]:
+    network = result.network
+    columns = {
+        "link_id": network.link_ids,
+        "from_node_id": [network.node_ids[node] for node in network.tails],
+        "to_node_id": [network.node_ids[node] for node in network.heads],
+        "flow": result.link_flows,
+        "time": result.link_times,
+        "marginal_time": network.marginal_times(result.link_flows),
+    }
+    if isinstance(result, Policy):
+        columns |= {"sv_flow": result.sv_link_flows, "cav_flow": result.cav_link_flows}
+    return columns
+
+
+def _ends(result: Any, pairs: Sequence[int]) -> dict[str, Any]:
+    ids = result.network.pairs
+    return {name: [ids[pair][end] for pair in pairs] for end, name in enumerate(("origin", "destination"))}
+
+
+def _pairs(result: Any) -> dict[str, Any]:
+    demand, paths = result.network.demand, result.paths
+    spent = totals(paths.pair, paths.flow * paths.links.sums(result.link_times), len(demand))
+    columns = {**_ends(result, range(len(demand))), "demand": demand, "mean_time": spent / demand}
+    if isinstance(result, Policy):
+        columns["cav_demand"] = result.cav_demand
+        if "fleet" in result.settings:
+            columns["additions"] = result.additions
+        if result.generalised_costs is not None:
+            columns["generalised_cost"] = result.generalised_costs
+            columns["revenue"] = totals(paths.pair, paths.flow * paths.toll, len(demand))
+    return columns
+
+
+def _paths(result: Any) -> dict[str, Any]:
+    network, paths = result.network, result.paths
+    nodes = (np.append(network.tails[links[0]], network.heads[links]) for links in paths.links)
+    return {
+        **_ends(result, paths.pair.tolist()),
+        "vehicles": ["cav" if controlled else "sv" for controlled in paths.controlled],
+        "flow": paths.flow,
+        "time": paths.links.sums(result.link_times),
+        "toll": paths.toll,
+        "nodes": [[network.node_ids[node] for node in each] for each in nodes],
+        "links": [[network.link_ids[link] for link in links] for links in paths.links],
+    }
+
+
+def table_of(result: Any, kind: str) -> Columns:
+    makers = {"links": _links, "od": _pairs, "paths": _paths}
+    if kind not in makers:
+        raise InputError(f"The table must be 'links', 'od' or 'paths', not {kind!r}")
+    columns = makers[kind](result)
+    return {name: each.tolist() if isinstance(each, np.ndarray) else each for name, each in columns.items()}
+
+
+def columns_of(records: Sequence[Mapping[str, Any]]) -> Columns:
+    names = dict.fromkeys(name for record in records for name in record)
+    return {name: [record.get(name) for record in records] for name in names}
+
+
+def frame(table: Any) -> Any:
+    return import_extra("pandas", "frames").DataFrame(table)
+
+
+def _cell(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if isinstance(value, list):
+        value = ";".join(map(str, value))
+    risky = isinstance(value, str) and (value.lstrip()[:1] in tuple("=+-@＝＋－＠") or value[:1] in ("\t", "\r"))  # noqa: RUF001
+    return f"'{value}" if risky else value
+
+
+def write_csv(path: PathLike, columns: Columns) -> None:
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        # Quotes keep a spreadsheet that splits at semicolons from finding a formula inside a text.
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        csv.writer(file).writerow(columns)
+        writer.writerows(map(_cell, row) for row in zip(*columns.values(), strict=True))
+
+
+def write_tntp_flows(path: PathLike, result: Any) -> None:
+    table = table_of(result, "links")
+    if odd := [node for node in result.network.node_ids if not isinstance(node, int)]:
+        raise InputError(f"TNTP needs node numbers, and one node is {odd[0]!r}. Write CSV instead")
+    rows = zip(*(table[name] for name in ("from_node_id", "to_node_id", "flow", "time")), strict=True)
+    with replacing(path) as temporary:
+        lines = ["From\tTo\tVolume\tCost", *("\t".join(map(repr, row)) for row in rows)]
+        temporary.write_text("\n".join(lines) + "\n")
+
+
+def coordinates_of(network: Any) -> np.ndarray:
+    if network.coordinates is None:
+        raise InputError(f"{network.name} has no coordinates; they come from a node file")
+    return network.coordinates
+
+
+def write_geojson(path: PathLike, result: Any) -> None:
+    network, table = result.network, table_of(result, "links")
+    points = coordinates_of(network)
+    lines = np.stack([points[network.tails], points[network.heads]], axis=1)
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {"type": "LineString", "coordinates": line.tolist()} if np.isfinite(line).all() else None,
+            "properties": dict(zip(table, row, strict=True)),
+        }
+        for line, row in zip(lines, zip(*table.values(), strict=True), strict=True)
+    ]
+    with replacing(path) as temporary:
+        temporary.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+
+
+def html_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    def line(tag: str, cells: Sequence[Any]) -> str:
+        texts = (f"{cell:.8g}" if isinstance(cell, float) else html.escape(str(cell)) for cell in cells)
+        return f"<tr>{''.join(f'<{tag}>{text}</{tag}>' for text in texts)}</tr>" if cells else ""
+
+    return f"<table>{line('th', header)}{''.join(line('td', row) for row in rows)}</table>"

@@ -1,0 +1,218 @@
+"""The MCR over many scenarios of one network."""
+
+from __future__ import annotations
+
+import json
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Executor, as_completed
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from colgen.clock import Clock
+from colgen.errors import InputError
+from colgen.executors import shared
+from colgen.files import PathLike, check_writable, replacing
+from colgen.status import Status
+
+from ..assignment.equilibrium import as_optimum, system_optimum
+from ..control.drivers import check_tolerance
+from ..control.ratio import minimum_control_ratio
+from ..exports import columns_of, frame, html_table, write_csv
+from ..network import Id, Network
+from ..results import Assignment
+from ..storage import FORMAT_VERSION, read_document
+
+_LOGGER = logging.getLogger("colgen.traffic")
+FAILED = "failed"
+Point = dict[str, Any]
+
+
+def _links(links: Iterable[int]) -> tuple[int, ...]:
+    return tuple(sorted(int(link) for link in links))
+
+
+@attrs.frozen(kw_only=True)
+class Scenario:
+    """One variation of a network.
+
+    Attributes
+    ----------
+    demand_scale
+        See :meth:`Network.scaled`.
+    demand_pattern, centre
+        See :meth:`Network.with_demand_pattern`.
+    removed_links
+        See :meth:`Network.without_links`.
+    selfish_tolerance
+        See :func:`minimum_control_ratio`.
+    """
+
+    demand_scale: float = attrs.field(default=1.0, converter=float)
+    demand_pattern: float | None = attrs.field(default=None, converter=attrs.converters.optional(float))
+    centre: Id | None = None
+    removed_links: tuple[int, ...] = attrs.field(default=(), converter=_links)
+    selfish_tolerance: float = attrs.field(default=0.0, converter=float)
+
+    def __attrs_post_init__(self) -> None:
+        check_tolerance(self.selfish_tolerance)
+        if not (0 < self.demand_scale < float("inf") and 0 <= (self.demand_pattern or 0) <= 1):
+            raise InputError(
+                "A scenario needs a positive demand scale and a demand pattern from 0 to 1, not "
+                f"{self.demand_scale} and {self.demand_pattern}"
+            )
+
+    def apply(self, network: Network) -> Network:
+        """The network in this scenario."""
+        if self.demand_pattern is not None:
+            network = network.with_demand_pattern(self.demand_pattern, self.centre)
+        if self.demand_scale != 1:
+            network = network.scaled(self.demand_scale)
+        return network.without_links(self.removed_links) if self.removed_links else network
+
+
+def _described(scenario: Scenario) -> Point:
+    return {**attrs.asdict(scenario), "removed_links": list(scenario.removed_links)}
+
+
+@attrs.frozen(repr=False)
+class Sweep:
+    """
+    Attributes
+    ----------
+    points
+        A dict for each finished scenario, in the given order: the scenario's fields, ``status``,
+        ``control_ratio``, ``bound``, ``total_travel_time`` and ``relative_gap``. One that could
+        not be solved has the status ``failed`` and an ``error``.
+    status
+        ``optimal`` if every scenario is, ``interrupted`` or ``time_limit`` if some were not
+        reached, and else ``feasible``.
+    """
+
+    points: list[Point]
+    status: Status
+
+    def __repr__(self) -> str:
+        return f"<Sweep: {self.status}, {len(self.points)} points>"
+
+    def _repr_html_(self) -> str:
+        columns = columns_of(self.points)
+        return html_table(list(columns), list(zip(*columns.values(), strict=True)))
+
+    def table(self) -> Any:
+        """The points as a data frame. Needs the ``frames`` extra."""
+        return frame(self.points)
+
+    def write_csv(self, path: PathLike) -> None:
+        """Write the points."""
+        write_csv(path, columns_of(self.points))
+
+
+def _solve(base: Assignment, scenario: Scenario, seconds: float, threads: int | None) -> Point:
+    """Each scenario starts from the base, so that its result is the same wherever it runs."""
+    clock = Clock(seconds)
+    figures = ("control_ratio", "bound", "total_travel_time", "relative_gap")
+    try:
+        optimum = system_optimum(scenario.apply(base.network), start=base, time_limit=seconds, threads=threads)
+        policy = minimum_control_ratio(
+            optimum, selfish_tolerance=scenario.selfish_tolerance, time_limit=clock.remaining, threads=threads
+        )
+    except Exception as error:
+        cause = str(error) if isinstance(error, InputError) else repr(error)
+        return {**_described(scenario), "status": FAILED, **dict.fromkeys(figures), "error": cause}
+    found = {name: getattr(policy, name) for name in figures}
+    return {**_described(scenario), "status": str(policy.status), **found}
+
+
+class _Journal:
+    """The finished points, kept in a file if there is one."""
+
+    def __init__(self, path: PathLike | None, network: Network) -> None:
+        self._path, self._fingerprint = path, network.fingerprint
+        self.points: dict[Scenario, Point] = {}
+        if path is not None:
+            check_writable(path)
+        if path is not None and Path(path).exists():
+            document = read_document(path)
+            if (document.get("problem"), document.get("fingerprint")) != ("sweep", self._fingerprint):
+                raise InputError(f"{path} exists and is not a sweep of this network. Name another file")
+            try:
+                for point in document["points"]:
+                    self.points[Scenario(**{key: point[key] for key in attrs.fields_dict(Scenario)})] = point
+            except (KeyError, TypeError, ValueError) as error:
+                raise InputError(f"{path} is damaged: {error!r}") from None
+
+    def add(self, scenario: Scenario, point: Point) -> None:
+        self.points[scenario] = point
+        if self._path is not None:
+            head = {"format_version": FORMAT_VERSION, "problem": "sweep", "fingerprint": self._fingerprint}
+            with replacing(self._path) as temporary:
+                temporary.write_text(json.dumps({**head, "points": list(self.points.values())}, indent=1))
+
+
+def _finished(
+    base: Assignment, scenarios: Sequence[Scenario], clock: Clock, threads: int | None, executor: Executor | None
+) -> Iterator[tuple[Scenario, Point]]:
+    if executor is None:
+        for scenario in scenarios:
+            if not clock.expired:
+                yield scenario, _solve(base, scenario, clock.remaining, threads)
+        return
+    sent = shared(executor, base)
+    futures = {executor.submit(_solve, sent, each, clock.remaining, threads): each for each in scenarios}
+    try:
+        for future in as_completed(futures, min(clock.remaining, 1e9)):
+            if error := future.exception():  # The worker itself failed.
+                yield futures[future], {**_described(futures[future]), "status": FAILED, "error": repr(error)}
+            else:
+                yield futures[future], future.result()
+    except TimeoutError:
+        return
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def sweep(
+    source: Any,
+    scenarios: Iterable[Scenario],
+    *,
+    checkpoint: PathLike | None = None,
+    executor: Executor | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+) -> Sweep:
+    """The MCR of each scenario, each started warm from the network's own system optimum.
+
+    A scenario that fails is reported in its point. Ctrl-C or the time limit returns the finished
+    points.
+
+    Parameters
+    ----------
+    checkpoint
+        A JSON file that gets each point as it finishes. If it exists, its proven points are kept
+        and only the others are solved.
+    executor
+        Solves scenarios side by side.
+    """
+    clock, wanted = Clock(time_limit), list(scenarios)
+    base = as_optimum(source, clock, threads)
+    journal = _Journal(checkpoint, base.network)
+    status = Status.TIME_LIMIT
+    todo = [each for each in dict.fromkeys(wanted) if journal.points.get(each, {}).get("status") != "optimal"]
+    try:
+        if base.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        for done, (scenario, point) in enumerate(_finished(base, todo, clock, threads, executor), 1):
+            if point["status"] == Status.INTERRUPTED:
+                raise KeyboardInterrupt
+            journal.add(scenario, point)
+            _LOGGER.info("Scenario %d of %d: %s", done, len(todo), point["status"], extra={"keep": True})
+    except KeyboardInterrupt:
+        status = Status.INTERRUPTED
+    points = [journal.points[each] for each in wanted if each in journal.points]
+    if len(points) == len(wanted):
+        status = Status.OPTIMAL if all(p["status"] == "optimal" for p in points) else Status.FEASIBLE
+    return Sweep(points, status)

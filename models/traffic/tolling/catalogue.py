@@ -1,0 +1,126 @@
+"""The ways that are known for each group, with their travel-time levels."""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from colgen.arrays import Bools, Floats, Ints, gather, offsets, owners
+from colgen.clock import Clock
+from colgen.pricing.paths import Paths
+
+from ..control.choices import Choices
+from ..control.link_rows import LinkRows
+from .fork_graph import ForkGraphs
+from .plans import Plan
+from .windows import WindowSearch
+
+MOST_LISTED = 300_000  # Paths of all pairs together.
+
+
+class Tables(NamedTuple):
+    """The known ways at one moment, in arrays that later additions leave alone."""
+
+    time: Floats
+    entries: sparse.csc_array  # In the link rows.
+    first: Ints  # Group `g` has the ways `ordered[first[g]:first[g + 1]]`, by time.
+    ordered: Ints
+
+    def options(self, groups: Ints) -> tuple[Ints, Ints]:
+        """Every way of each of these groups: the place in ``groups``, and the way."""
+        first, positions = gather(self.first, groups)
+        return owners(first), self.ordered[positions]
+
+
+class Catalogue:
+    """Ways come from the system optimum and from pricing, and keep their numbers.
+
+    A way's time counts only its links in forks. Times within a tie of each other are stored as
+    the same number, the *level*.
+
+    Attributes
+    ----------
+    complete
+        Whether all of each group's ways are known.
+    start
+        The optimum's own flows, with no classes yet.
+    """
+
+    def __init__(self, choices: Choices, widths: Floats) -> None:
+        self.choices, self.graphs = choices, ForkGraphs(choices)
+        count, choosing = len(choices.group_forks), choices.group >= 0
+        self.widths = np.full(count, np.inf)
+        np.minimum.at(self.widths, choices.group[choosing], widths[choosing])
+        self.complete: Bools = np.zeros(count, bool)
+        self.ways = Paths.of([])
+        self._group: list[int] = []
+        self._time: list[float] = []
+        self._known: dict[tuple[int, int], int] = {}
+        self._levels: dict[int, list[float]] = defaultdict(list)
+        self._searches: dict[int, WindowSearch] = {}
+        self._tables: Tables | None = None
+        pairs, ways, flows = choices.optimum_ways()
+        self.rows = LinkRows(choices, ways, flows)
+        numbers = self.add(choices.group[pairs], ways)
+        self.start = Plan(pairs, numbers, self.tables.time[numbers], flows, np.zeros(len(flows), bool))
+
+    def _level(self, group: int, time: float) -> float:
+        levels = self._levels[group]
+        place = bisect.bisect_left(levels, time - self.widths[group])
+        if place == len(levels) or levels[place] > time + self.widths[group]:
+            levels.insert(place, time)
+        return levels[place]
+
+    def add(self, groups: Ints, ways: Paths) -> Ints:
+        """The numbers of these ways, which are stored if new."""
+        keys = zip(groups.tolist(), ways.hashes(self.choices.words).tolist(), strict=True)
+        times, numbers, fresh = ways.sums(self.choices.times).tolist(), [], []
+        for index, key in enumerate(keys):
+            numbers.append(self._known.setdefault(key, len(self._group)))
+            if numbers[-1] == len(self._group):
+                fresh.append(index)
+                self._group.append(key[0])
+                self._time.append(self._level(key[0], times[index]))
+        if fresh:
+            self.ways, self._tables = Paths.join([self.ways, ways.take(np.array(fresh))]), None
+        return np.array(numbers, np.int64)
+
+    @property
+    def tables(self) -> Tables:
+        if self._tables is None:
+            group, time = np.array(self._group, np.int64), np.array(self._time)
+            first = offsets(np.bincount(group, minlength=len(self.complete)))
+            self._tables = Tables(time, self.rows.entries(self.ways), first, np.lexsort((time, group)))
+        return self._tables
+
+    def search(self, group: int) -> WindowSearch:
+        if group not in self._searches:
+            self._searches[group] = WindowSearch(self.graphs.of_group(group), self.choices.times)
+        return self._searches[group]
+
+    def complete_small_groups(self, cap: int, clock: Clock) -> None:
+        """List the remaining ways of groups that have at most ``cap``, fewest first."""
+        counted = []
+        for group in np.flatnonzero(~self.complete).tolist():
+            if clock.expired:
+                return
+            if (count := self.graphs.count(group)) is not None and count <= cap:
+                counted.append((count, group))
+        members = np.bincount(self.choices.group[self.choices.group >= 0])
+        groups: list[int] = []
+        ways: list[list[int]] = []
+        room = MOST_LISTED
+        for count, group in sorted(counted):
+            room -= count * members[group]
+            if room < 0 or clock.expired:
+                break
+            parts = itertools.product(*(fork.ways() for fork in self.graphs.of_group(group)))
+            ways += [list(itertools.chain(*part)) for part in parts]
+            groups += [group] * count
+        self.add(np.array(groups, np.int64), Paths.of(ways))
+        self.complete[groups] = True

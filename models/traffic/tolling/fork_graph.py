@@ -1,0 +1,108 @@
+"""One fork as a small graph: count its ways, order its links, or list its ways."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+
+import igraph
+
+from ..control.choices import Choices
+
+_MOST_STATES = 200_000  # For counting on zero-time cycles, which is exponential in their size.
+
+
+class ForkGraph:
+    def __init__(self, choices: Choices, fork: int) -> None:
+        links = choices.forks[fork]
+        self.entry, self.exit = choices.fork_ends[fork].tolist()
+        self.leaving: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        ends = choices.network.tails[links].tolist(), choices.network.heads[links].tolist()
+        for link, tail, head in zip(links.tolist(), *ends, strict=True):
+            self.leaving[tail].append((link, head))
+
+    @cached_property
+    def places(self) -> dict[int, int]:
+        """Each node's place in an order that all links follow, except those that close a cycle."""
+        finished, seen, stack = [], {self.entry, self.exit}, [(self.entry, iter(self.leaving[self.entry]))]
+        while stack:
+            head = next((head for _, head in stack[-1][1] if head not in seen), None)
+            if head is None:
+                finished.append(stack.pop()[0])
+            else:
+                seen.add(head)
+                stack.append((head, iter(self.leaving[head])))
+        return {node: place for place, node in enumerate([*reversed(finished), self.exit])}
+
+    @cached_property
+    def forward(self) -> list[tuple[int, int, int]]:
+        """``(tail's place, head's place, link)`` of the links that follow the order, by tail."""
+        places = self.places
+        links = [(places[tail], places[head], link) for tail in places for link, head in self.leaving[tail]]
+        return [each for each in links if each[0] < each[1]]
+
+    @cached_property
+    def count(self) -> int | None:
+        """The number of simple ways, or None if cycles make it too hard to find."""
+        if len(self.forward) < sum(map(len, self.leaving.values())):
+            return self._count_with_cycles()
+        counts = [1] + [0] * len(self.places)
+        for tail, head, _ in self.forward:
+            counts[head] += counts[tail]
+        return counts[self.places[self.exit]]
+
+    def _count_with_cycles(self) -> int | None:
+        """A state is a node with the visited part of its strongly connected component."""
+        places = self.places
+        edges = [(places[tail], places[head]) for tail in places for _, head in self.leaving[tail]]
+        components = igraph.Graph(len(places), edges, directed=True).connected_components()
+        component = dict(zip(places, components.membership, strict=True))
+        arrivals, budget = defaultdict(int, {self.entry: 1}), _MOST_STATES
+        nodes = list(places)
+        for members in sorted(components, key=min):  # A component's first node orders it.
+            states = {(nodes[at], frozenset([nodes[at]])): arrivals[nodes[at]] for at in members}
+            while states:
+                longer: dict[tuple[int, frozenset[int]], int] = defaultdict(int)
+                for (node, visited), count in states.items():
+                    for _, head in self.leaving[node] if count else ():
+                        if component[head] != component[node]:
+                            arrivals[head] += count
+                        elif head not in visited:
+                            longer[head, visited | {head}] += count
+                states, budget = longer, budget - len(longer)
+                if budget < 0:
+                    return None
+        return arrivals[self.exit]
+
+    def ways(self) -> Iterator[list[int]]:
+        """Every simple way. Call it only where ``count`` is small."""
+        stack: list[tuple[list[int], list[int]]] = [([self.entry], [])]
+        while stack:
+            nodes, links = stack.pop()
+            if nodes[-1] == self.exit:
+                yield links
+            for link, head in self.leaving[nodes[-1]]:
+                if head not in nodes:
+                    stack.append(([*nodes, head], [*links, link]))
+
+
+class ForkGraphs(dict[int, ForkGraph]):
+    """Each fork's graph, made when first needed."""
+
+    def __init__(self, choices: Choices) -> None:
+        self.choices = choices
+
+    def __missing__(self, fork: int) -> ForkGraph:
+        return self.setdefault(fork, ForkGraph(self.choices, fork))
+
+    def of_group(self, group: int) -> list[ForkGraph]:
+        return [self[fork] for fork in self.choices.group_forks[group].tolist()]
+
+    def count(self, group: int) -> int | None:
+        total = 1
+        for fork in self.of_group(group):
+            if fork.count is None:
+                return None
+            total *= fork.count
+        return total
