@@ -88,7 +88,8 @@ class Duals:
         """``cost - duals . entries``, cuts included."""
         packed = pack_columns([column], self._names)
         priced = packed.products(self.values)[0]
-        return float(column.cost - priced - sum(dual * cut.entry(column) for cut, dual in self.cuts))
+        priced += sum(dual * cut.entry(column) for cut, dual in self.cuts)
+        return float(column.cost - priced)
 
     @property
     def _heeded(self) -> bool:

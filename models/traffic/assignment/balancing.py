@@ -51,6 +51,17 @@ def _spread(swaps: Swaps, swap: int, amount: float, flows: Floats) -> None:
 
 
 @compiled
+def _move(swaps: Swaps, delays: Delays, swap: int, goal: float, amounts: Floats, flows: Floats, costs: Floats, rates: Floats) -> float:
+    """Set one swap's amount, and return its new net cost."""
+    _spread(swaps, swap, goal - amounts[swap], flows)
+    amounts[swap] = goal
+    for position in range(swaps.first[swap], swaps.first[swap + 1]):
+        link = swaps.links[position]
+        costs[link], rates[link] = cost_and_rate(delays, link, flows[link])
+    return _net(swaps, swap, costs)
+
+
+@compiled
 def _sweep(swaps: Swaps, delays: Delays, amounts: Floats, flows: Floats) -> float:
     """Balance each swap in turn. Returns the excess cost that the swaps showed."""
     costs, rates = costs_and_rates(delays, flows)
@@ -64,16 +75,16 @@ def _sweep(swaps: Swaps, delays: Delays, amounts: Floats, flows: Floats) -> floa
         excess += slope * (start - bound)
         goal = start - slope / _curvature(swaps, swap, rates)
         goal = max(goal, bound) if slope > 0 else min(goal, bound)
+        ratio = _move(swaps, delays, swap, goal, amounts, flows, costs, rates) / slope
+        # Newton only creeps towards a root at which a link empties, so try the bound itself.
+        creeps = ratio > 0.2 and goal != bound
+        if creeps and _move(swaps, delays, swap, bound, amounts, flows, costs, rates) / slope < 0:
+            _move(swaps, delays, swap, goal, amounts, flows, costs, rates)
         for _ in range(40):
-            _spread(swaps, swap, goal - amounts[swap], flows)
-            amounts[swap] = goal
-            for position in range(swaps.first[swap], swaps.first[swap + 1]):
-                link = swaps.links[position]
-                costs[link], rates[link] = cost_and_rate(delays, link, flows[link])
-            ratio = _net(swaps, swap, costs) / slope
             if ratio >= -0.5:
                 break
             goal = start + (goal - start) * max(0.2, 1 / (1 - ratio))  # It overshot.
+            ratio = _move(swaps, delays, swap, goal, amounts, flows, costs, rates) / slope
     return excess
 
 

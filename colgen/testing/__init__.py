@@ -1,0 +1,20 @@
+"""Test a pricing rule against brute force, with Hypothesis. Needs the ``testing`` extra."""
+
+from ..errors import import_extra as _import_extra
+
+_import_extra("hypothesis", "testing")
+
+from .audit import CheckFailed, audited  # noqa: E402
+from .checks import brute_force, check_oracle, check_solve  # noqa: E402
+from .strategies import duals, graphs, masters  # noqa: E402
+
+__all__ = [
+    "CheckFailed",
+    "audited",
+    "brute_force",
+    "check_oracle",
+    "check_solve",
+    "duals",
+    "graphs",
+    "masters",
+]

@@ -1,0 +1,110 @@
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from colgen import InputError
+from colgen.models import traffic
+from tests.paper_models import Enumerated, networks, stages
+
+
+def proven(policy):
+    assert policy.status == "optimal"
+    assert traffic.verify(policy.network, policy).problems == ()
+    return policy.objective
+
+
+def test_nine_node(reference):
+    expected, optimum = reference["networks"]["NineNode"], traffic.system_optimum("nine-node")
+    assert 100 * proven(traffic.zero_revenue_control_ratio(optimum)) == pytest.approx(expected["zrcr_percent_between"][0], abs=1e-4)
+    for ratio, revenue in {"0": expected["zcrr_between"][0], **expected["revenue_at_max_control_ratio"]}.items():
+        assert proven(traffic.minimum_revenue(optimum, float(ratio))) == pytest.approx(revenue, abs=1e-4)
+
+
+@given(networks(max_edges=9), st.sampled_from([0, 0.03, 0.1]))
+def test_equals_the_papers_formulation(network, ratio):
+    optimum = traffic.system_optimum(network)
+    paper, zrcr = Enumerated(optimum), proven(traffic.zero_revenue_control_ratio(optimum))
+    assert zrcr == pytest.approx(paper.zrcr(), rel=1e-4, abs=1e-5)
+    assert proven(traffic.minimum_revenue(optimum, ratio)) == pytest.approx(paper.revenue(ratio), rel=1e-4, abs=1e-4)
+    assert zrcr <= traffic.minimum_control_ratio(optimum).control_ratio * 1.0001 + 1e-6
+    assert zrcr <= traffic.count_paths(optimum).zrcr_upper_bound * 1.0001 + 1e-6
+
+
+@given(networks(max_edges=9), st.sampled_from([0, 2, 3]), st.sampled_from([None, 0, 0.05]))
+def test_bounds_hold_beyond_the_listed_paths(network, cap, ratio):
+    optimum = traffic.system_optimum(network)
+    if ratio is None:
+        policy, true = traffic.zero_revenue_control_ratio(optimum, path_cap=cap), Enumerated(optimum).zrcr()
+    else:
+        policy, true = traffic.minimum_revenue(optimum, ratio, path_cap=cap), Enumerated(optimum).revenue(ratio)
+    assert policy.bound - 1e-4 <= true <= policy.objective + 1e-4
+    assert traffic.verify(network, policy).problems == ()
+
+
+def test_appendix_b():
+    demand, delta = 3.0, 0.01
+    close = traffic.parallel_network([1, 1 + delta], demand, coefficient=1)
+    assert proven(traffic.minimum_revenue(close)) == pytest.approx(demand * delta / 4 + delta**2 / 8)
+    assert proven(traffic.zero_revenue_control_ratio(close)) == pytest.approx(0.5 - delta / 4 / demand)
+    apart = traffic.parallel_network([1, 100], 99 / 200 + delta, coefficient=[100, 1])
+    assert proven(traffic.minimum_revenue(apart)) == pytest.approx(9801 / 400 + 99 / 202 * delta)
+    assert proven(traffic.zero_revenue_control_ratio(apart)) == pytest.approx(100 / 101 * delta / (99 / 200 + delta))
+
+
+def test_two_to_the_forty_paths():
+    assert proven(traffic.zero_revenue_control_ratio(stages(40))) == pytest.approx(0, abs=1e-9)
+    assert proven(traffic.minimum_revenue(stages(40))) == pytest.approx(0, abs=1e-9)
+
+
+def test_anaheim_zcrr_is_proven(data, reference):
+    low, high = reference["networks"]["Anaheim"]["zcrr_between"]
+    assert low <= proven(traffic.minimum_revenue(data / "tntp" / "Anaheim")) <= high * 1.0001
+
+
+@pytest.mark.parametrize("name", ["SiouxFalls", "Berlin-Mitte-Prenzlauerberg-Friedrichshain-Center", "Winnipeg"])
+@pytest.mark.parametrize("seconds", [0, 2])
+def test_any_time_limit_gives_a_policy_and_a_true_bound(data, reference, name, seconds):
+    optimum, expected = traffic.system_optimum(data / "tntp" / name), reference["networks"][name]
+    for solve, key, unit in ((traffic.zero_revenue_control_ratio, "zrcr_percent_between", 100), (traffic.minimum_revenue, "zcrr_between", 1)):
+        policy, (low, high) = solve(optimum, time_limit=seconds), expected.get(key, (0, None))
+        assert traffic.verify(optimum.network, policy).problems == ()
+        assert unit * policy.objective >= low * 0.999
+        assert high is None or unit * policy.bound <= high * 1.001
+
+
+def test_the_frontier_is_the_same_on_an_executor():
+    alone = traffic.pareto_frontier("nine-node", 5)
+    with ThreadPoolExecutor(2) as executor:
+        spread = traffic.pareto_frontier("nine-node", 5, executor=executor)
+    paper = Enumerated(traffic.system_optimum("nine-node"))
+    expected = [paper.revenue(point.settings["max_control_ratio"]) for point in alone]
+    for frontier in (alone, spread):
+        assert frontier.status == "optimal"
+        assert [point.revenue for point in frontier] == pytest.approx(expected, rel=1e-4, abs=1e-4)
+
+
+def test_the_frontier_never_rises_under_a_time_limit(data):
+    frontier = traffic.pareto_frontier(data / "tntp" / "SiouxFalls", 6, time_limit=3)
+    assert all(before.revenue >= after.revenue for before, after in itertools.pairwise(frontier))
+    assert (frontier.points[0].control_ratio, frontier.points[-1].revenue) == (0, 0)
+    assert traffic.verify(frontier.network, frontier).problems == ()
+
+
+def test_loose_ties_lower_the_ratio():
+    close = traffic.parallel_network([1, 1.01], 3, coefficient=1)
+    assert proven(traffic.zero_revenue_control_ratio(close, time_tie=0.01)) == 0
+
+
+@pytest.mark.parametrize("ratio", [-0.1, 1.1, float("nan")])
+def test_a_senseless_budget(ratio):
+    with pytest.raises(InputError, match="from 0 to 1"):
+        traffic.minimum_revenue("braess", ratio)
+
+
+@pytest.mark.parametrize("points", [1, -3, 2.5, 10**9])
+def test_senseless_points(points):
+    with pytest.raises(InputError, match="points"):
+        traffic.pareto_frontier("braess", points)

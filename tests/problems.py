@@ -1,0 +1,37 @@
+"""Small problems that several tests share."""
+
+import itertools
+
+import numpy as np
+
+import colgen
+from colgen.pricing import knapsack
+
+WIDTHS, ORDERS = [45, 36, 31, 14], [97, 610, 395, 211]
+
+
+def cutting_stock(cost=1.0):
+    """The master, its rows and an exact oracle. The optimum is 452.25, or 453 in whole rolls."""
+    master = colgen.Master()
+    demand = master.add_rows("demand", lower=ORDERS)
+
+    def best_pattern(duals):
+        counts = knapsack(duals[demand], WIDTHS, capacity=100)
+        return [colgen.Column(cost=cost, entries={demand: counts}, data=tuple(counts))]
+
+    return master, demand, best_pattern
+
+
+def patterns(demand):
+    every = itertools.product(*(range(100 // width + 1) for width in WIDTHS))
+    return [colgen.Column(1, {demand: each}) for each in every if np.dot(each, WIDTHS) <= 100]
+
+
+def partitions(items):
+    if not items:
+        yield []
+        return
+    for rest in partitions(items[1:]):
+        yield [(items[0],), *rest]
+        for index, part in enumerate(rest):
+            yield [*rest[:index], (items[0], *part), *rest[index + 1 :]]

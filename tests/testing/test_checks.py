@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import colgen
+from colgen import Column, Priced, testing
+from colgen.pricing import knapsack
+from tests.problems import WIDTHS, cutting_stock, patterns
+
+master, demand, exact = cutting_stock()
+every = patterns(demand)
+pairings = st.lists(st.builds(colgen.Pairing, st.just(demand), st.integers(0, 1), st.integers(2, 3), st.booleans()), max_size=2)
+
+
+def flipped(duals):
+    return Column(1, {demand: knapsack(-duals[demand], WIDTHS, 100)})
+
+
+def greedy(duals):
+    counts, room = np.zeros(4), 100
+    for item in np.argsort(-duals[demand] / WIDTHS, kind="stable"):
+        counts[item], room = divmod(room, WIDTHS[item])
+    return Column(1, {demand: counts})
+
+
+def too_wide(duals):
+    return Column(1, {demand: knapsack(duals[demand], WIDTHS, 105)})
+
+
+def boastful(duals):
+    return Priced(greedy(duals), duals.reduced_cost(greedy(duals)))
+
+
+BROKEN = [
+    (flipped, "flipped sign"),
+    (greedy, "missed the best column"),
+    (too_wide, "invalid column"),
+    (boastful, "overstated its bound"),
+]
+
+
+def test_sound_oracles_pass():
+    assert testing.check_oracle(master, exact, every) is None
+    assert testing.check_oracle(master, colgen.heuristic(greedy), lambda: every) is None
+    assert testing.check_oracle(master, testing.brute_force(every), every, decisions=pairings) is None
+    assert testing.check_solve(master, testing.audited(exact, every), every).status == "optimal"
+    assert colgen.solve(master, testing.audited(exact)).status == "optimal"
+
+
+@pytest.mark.parametrize(("oracle", "cause"), BROKEN)
+def test_broken_oracles_are_caught(oracle, cause):
+    with pytest.raises(testing.CheckFailed, match=f"{oracle.__name__}.*{cause}"):
+        testing.check_oracle(master, oracle, every)
+    with pytest.raises(colgen.OracleError, match=cause):
+        colgen.solve(master, testing.audited(oracle, every), smoothing=0)
+
+
+def test_the_counterexample_is_small():
+    with pytest.raises(testing.CheckFailed, match=r"demand=\[0\. +0\. +0\. +0\.\d+\]"):
+        testing.check_oracle(master, flipped, every)
+
+
+def test_an_ignored_decision_is_caught():
+    with pytest.raises(testing.CheckFailed, match="ignored a branching decision"):
+        testing.check_oracle(master, exact, every, decisions=pairings)
+
+
+@pytest.mark.parametrize(("oracle", "cause"), [(flipped, "not exact"), (too_wide, "not in the enumeration")])
+def test_a_wrong_solve_is_caught(oracle, cause):
+    with pytest.raises(testing.CheckFailed, match=cause):
+        testing.check_solve(master, oracle, every)
+
+
+def test_auditing_needs_no_enumeration():
+    calls = iter(range(100))
+    with pytest.raises(colgen.OracleError, match="missed the best column"):
+        colgen.solve(master, testing.audited(lambda duals: exact(duals) if next(calls) < 6 else Column(1, {})))
+
+
+@given(st.data(), testing.masters())
+def test_duals_have_the_signs_of_an_lp(data, problem):
+    drawn, _ = problem
+    values = drawn._sign * data.draw(testing.duals(drawn)).values
+    assert (values[np.isinf(drawn._row_upper)] >= 0).all()
+    assert (values[np.isinf(drawn._row_lower)] <= 0).all()
+
+
+@given(testing.graphs(acyclic=True, weight=st.integers(0, 3)))
+def test_graphs_join_their_ends(graph):
+    assert graph.is_dag()
+    assert graph.distances(0, graph.vcount() - 1, weights="weight")[0][0] < np.inf
