@@ -25,6 +25,10 @@ class Clock:
     def remaining(self) -> float:
         return max(0.0, self._limit - self.elapsed)
 
+    def share(self, fraction: float) -> Clock:
+        """A new clock with this part of the remaining time."""
+        return Clock(fraction * self.remaining)
+
     @property
     def expired(self) -> bool:
         return self.elapsed >= self._limit

@@ -115,11 +115,14 @@ class Choices:
         first = offsets(np.bincount(owner, minlength=len(firsts)))
         self.group_forks = Paths(first, chained[owner.argsort(kind="stable")].astype(np.int32))
 
+    def within(self, paths: Paths, chosen: Ints, sets: Paths) -> Paths:
+        """Of each path, the links in the forks ``sets[chosen[i]]``."""
+        arrays = (sets.first, sets.links, self.forks.first, self.forks.links)
+        return Paths(*keep_fork_links(paths.first, paths.links, chosen, *arrays, self.link_count))
+
     def ways(self, paths: Paths, pairs: Ints) -> Paths:
         """The ways of paths of pairs that have a choice."""
-        chains, forks = self.group_forks, self.forks
-        arrays = (chains.first, chains.links, forks.first, forks.links)
-        return Paths(*keep_fork_links(paths.first, paths.links, self.group[pairs], *arrays, self.link_count))
+        return self.within(paths, self.group[pairs], self.group_forks)
 
     def optimum_ways(self) -> tuple[Ints, Paths, Floats]:
         """The pair, way and flow of the SO's own paths where there is a choice."""

@@ -16,6 +16,17 @@ from ..results import Assignment, Policy
 from .choices import Choices
 
 
+def distinct(*features: np.ndarray) -> tuple[Ints, Ints]:
+    """Number the distinct combinations in sorted order: each item's number, and an item of each."""
+    order = np.lexsort(features[::-1])
+    new = np.arange(len(order)) == 0
+    for feature in features:
+        new[1:] |= feature[order[1:]] != feature[order[:-1]]
+    numbers = np.empty(len(order), np.int64)
+    numbers[order] = new.cumsum() - 1
+    return numbers, order[new]
+
+
 @compiled
 def _fill(demand_set: Ints, demands: Floats, flow_set: Ints, flows: Floats) -> tuple[Ints, Ints, Floats]:
     room = len(demands) + len(flows)
@@ -54,11 +65,10 @@ def whole_flows(
     alone = np.flatnonzero(choices.group < 0)
     chosen = np.append(chosen, np.full(len(alone), -1))
     classes = np.append(controlled, alone_controlled[alone])
-    keys = (np.append(pairs, alone) * (len(ways) + 1) + chosen + 1) * 2 + classes
-    keys, first, place = np.unique(keys, return_index=True, return_inverse=True)
-    flows = totals(place, np.append(flows, choices.network.demand[alone]), len(keys))
-    pair = keys // (2 * (len(ways) + 1))
-    return PathFlows(pair, choices.paths(pair, ways, chosen[first]), flows, classes[first])
+    pairs = np.append(pairs, alone)
+    place, first = distinct(pairs, chosen, classes)
+    flows = totals(place, np.append(flows, choices.network.demand[alone]), len(first))
+    return PathFlows(pairs[first], choices.paths(pairs[first], ways, chosen[first]), flows, classes[first])
 
 
 def reproduces(optimum: Assignment, paths: PathFlows) -> bool:

@@ -13,8 +13,8 @@ from .catalogue import Catalogue
 from .level_lp import LevelProgram, UnitCosts
 from .plans import Goal, Plan
 
-import os
-_STEPS = int(os.environ.get("DS", 40))
+_STEPS = 120  # LP solves, with the smallest batches for the largest pairs.
+_STEPS_WITH_TOLLS = 40  # Those LPs are slower, and finer steps gained nothing.
 _ABOVE_LEVEL = 10.0  # Flow above a level raises it for the whole pair, so it is charged more.
 
 
@@ -33,8 +33,14 @@ def dive(catalogue: Catalogue, goal: Goal, plan: Plan, clock: Clock) -> Plan:
     pairs = np.flatnonzero(group >= 0)
     pairs = pairs[(-demand[pairs]).argsort(kind="stable")]
     levels = np.full(len(demand), np.nan)
-    edges = np.unique((len(pairs) * np.linspace(0, 1, _STEPS + 1) ** 2).astype(int))
-    for batch in np.split(pairs, edges[1:-1]):
+    steps, done = _STEPS if costs is None else _STEPS_WITH_TOLLS, 0
+    progress, stride = 0.0, 1 / steps
+    while done < len(pairs) and not clock.expired:
+        started, progress = clock.elapsed, progress + stride
+        batch = pairs[done : int(len(pairs) * progress**2)]
+        if not len(batch):
+            continue
+        done += len(batch)
         room: dict[int, dict[float, float]] = defaultdict(lambda: defaultdict(float))
         undecided = plan.take(np.isnan(levels[plan.pair]))
         for key, time, flow in zip(group[undecided.pair].tolist(), undecided.time.tolist(), undecided.flow.tolist(), strict=True):
@@ -43,8 +49,11 @@ def dive(catalogue: Catalogue, goal: Goal, plan: Plan, clock: Clock) -> Plan:
             own = room[group[pair]]
             levels[pair] = level = max(own, key=own.__getitem__)
             own[level] -= demand[pair]
-        moved = LevelProgram(catalogue, goal, levels, costs).solve(plan, clock, search=False)
-        plan = moved or plan
-        if moved is None or clock.expired:
+        moved = LevelProgram(catalogue, goal, levels, clock, costs).solve(plan, search=False)
+        if moved is None:
             break
+        plan = moved
+        # An unfinished dive is worth little, so take longer strides where time would run out.
+        affordable = max(1.0, 0.7 * clock.remaining / (clock.elapsed - started))
+        stride = max(1 / steps, (1 - progress) / affordable + 1e-9)
     return plan

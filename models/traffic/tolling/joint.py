@@ -22,15 +22,15 @@ from ..assignment.equilibrium import as_optimum, is_precise
 from ..control.choices import Choices
 from ..control.drivers import time_limits
 from ..control.ratio import unproven
-from ..control.sharing import policy_of, reproduces, whole_flows
+from ..control.sharing import distinct, policy_of, reproduces, whole_flows
 from ..flows import PathFlows
 from ..results import Assignment, Frontier, Policy
 from .catalogue import Catalogue
+from .incumbent import GAP
 from .plans import Goal, Plan
 from .search import Search
 
 _LOGGER = logging.getLogger("colgen.traffic")
-_GAP = 1e-4  # A bound this close to the objective counts as a proof.
 _MOST_POINTS = 1000
 _TIME_LIMIT, _PATH_CAP = 600.0, 500
 
@@ -72,15 +72,16 @@ class _Joint:
         for start in starts:
             numbers = catalogue.add(catalogue.choices.group[start.plan.pair], start.ways)
             plans.append(start.plan._replace(way=numbers, time=catalogue.tables.time[numbers]))
-        search = Search(catalogue, self._goal(ratio), _GAP, self._threads)
+        search = Search(catalogue, self._goal(ratio), self._threads)
         try:
             search.run(clock, self._path_cap, plans)
             status = Status.TIME_LIMIT if clock.expired else Status.FEASIBLE
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
-        status = Status.OPTIMAL if search.proven else status
-        ways = catalogue.ways.take(search.plan.way)
-        return _Found(search.plan, ways, search.bound, status, len(catalogue.ways), search.history)
+        best = search.best
+        status = Status.OPTIMAL if best.proven else status
+        ways = catalogue.ways.take(best.plan.way)
+        return _Found(best.plan, ways, best.bound, status, len(catalogue.ways), best.history)
 
     def search_apart(self, ratio: float | None, seconds: float, starts: Sequence[_Found]) -> _Found | None:
         """The same on a catalogue of its own, as a task that may run beside others."""
@@ -89,7 +90,7 @@ class _Joint:
     def _flows(self, found: _Found) -> PathFlows:
         assert self._catalogue is not None
         choices, plan = self._catalogue.choices, found.plan
-        _, first, same = np.unique(found.ways.hashes(choices.words), return_index=True, return_inverse=True)
+        same, first = distinct(found.ways.hashes(choices.words))
         free = np.zeros(self._count, bool)
         return whole_flows(choices, plan.pair, found.ways, first[same], plan.flow, plan.controlled, free)
 
@@ -112,7 +113,7 @@ class _Joint:
         if paths is None or not reproduces(optimum, paths):
             paths, status = self._as_assigned(ratio), Status.FEASIBLE if found else status
         paths, costs = self._tolled(paths)
-        settings = {"problem": "zrcr", "gap": _GAP, "path_cap": self._path_cap, "time_tie": self._time_tie}
+        settings = {"problem": "zrcr", "gap": GAP, "path_cap": self._path_cap, "time_tie": self._time_tie}
         if ratio is not None:
             settings |= {"problem": "jcp", "max_control_ratio": float(ratio)}
         unit = optimum.network.total_demand if ratio is None else 1.0
@@ -199,7 +200,7 @@ def _monotone(points: list[Policy]) -> list[Policy]:
             points[index] = attrs.evolve(before, settings=own.settings, status=own.status, bound=own.bound)
     for index, point in enumerate(points[:-1]):
         bound = min(point.revenue, max(later.bound for later in points[index:]))
-        status = Status.OPTIMAL if point.revenue > 0 and bound >= point.revenue * (1 - _GAP) else point.status
+        status = Status.OPTIMAL if point.revenue > 0 and bound >= point.revenue * (1 - GAP) else point.status
         points[index] = attrs.evolve(point, bound=bound, status=status)
     return points
 

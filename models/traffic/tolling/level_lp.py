@@ -13,7 +13,7 @@ from colgen.clock import Clock
 from colgen.pricing.paths import Paths
 
 from ..control.rcp import indicator
-from ..control.sharing import share
+from ..control.sharing import distinct, share
 from .catalogue import Catalogue
 from .plans import Goal, Plan
 
@@ -32,21 +32,17 @@ def unit_costs(goal: Goal) -> UnitCosts:
     return costs
 
 
-def merge(group: Ints, level: Floats) -> tuple[Ints, Ints]:
-    """Pairs with the same group and level act as one: each pair's unit, and a pair of each."""
-    values, rank = np.unique(level, return_inverse=True)
-    _, first, unit = np.unique(group * len(values) + rank, return_index=True, return_inverse=True)
-    return unit, first
-
-
 class LevelProgram:
-    """A level of NaN leaves a pair free to use any way at no cost."""
+    """Pairs with the same group and level form one *unit*.
 
-    def __init__(self, catalogue: Catalogue, goal: Goal, levels: Floats, costs: UnitCosts | None = None) -> None:
+    A level of NaN leaves a pair free to use any way at no cost.
+    """
+
+    def __init__(self, catalogue: Catalogue, goal: Goal, levels: Floats, clock: Clock, costs: UnitCosts | None = None) -> None:
         self._catalogue, self._goal, self._costs = catalogue, goal, costs or unit_costs(goal)
-        choices = catalogue.choices
+        choices, self._clock = catalogue.choices, clock
         self._pairs = np.flatnonzero(choices.group >= 0)
-        self._unit, first = merge(choices.group[self._pairs], levels[self._pairs])
+        self._unit, first = distinct(choices.group[self._pairs], np.nan_to_num(levels[self._pairs], nan=-1.0))
         self._group, self._level = choices.group[self._pairs[first]], levels[self._pairs[first]]
         self._demand = choices.network.demand[self._pairs]
         self._scale = float(self._demand.mean())
@@ -105,9 +101,8 @@ class LevelProgram:
         catalogue.add(np.array(groups, np.int64), Paths.of(ways))
         return self.known_ways(duals)
 
-    def solve(self, start: Plan, clock: Clock, *, search: bool) -> Plan | None:
+    def solve(self, start: Plan, *, search: bool) -> Plan | None:
         """Start from a plan's ways. With ``search``, pricing also looks beyond the catalogue."""
-        self._clock = clock
         time = self._catalogue.tables.time
         keys = np.unique(self._unit[self._pairs.searchsorted(start.pair)] * len(time) + start.way)
         unit, way = np.divmod(keys, len(time))
@@ -119,7 +114,7 @@ class LevelProgram:
             colgen.Block([colgen.heuristic(each) for each in oracles], convexity=self._demand_rows),
             columns=self._columns(unit[at], way[at], controlled > 0, costs[controlled, at]),
             smoothing=0,
-            time_limit=clock.remaining,
+            time_limit=self._clock.remaining,
             iteration_limit=_MOST_ROUNDS,
         )
         if result.status == "interrupted":

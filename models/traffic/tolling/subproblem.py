@@ -10,10 +10,9 @@ from scipy import sparse
 from colgen.arrays import Floats, Ints, gather, owners, totals
 from colgen.errors import SolverError
 
-from ..control.sharing import share
+from ..control.sharing import distinct, share
 from .catalogue import Catalogue
 from .formulation import Formulation, Options, Program, Units
-from .level_lp import merge
 from .plans import Goal, Plan
 
 _DRIFT = 2e-7  # The most that a link's flow may be off in a new plan, in mean demands.
@@ -48,12 +47,12 @@ class Subproblem:
         tables, part, pairs, choices = self._tables, self._part, self._pairs, self._catalogue.choices
         levels, choosing = part.levels(len(choices.group))[pairs], np.isin(pairs, self._choosing)
         apart = np.where(choosing, len(choices.group) + pairs, choices.group[pairs])
-        member, first = merge(apart, levels)
+        member, first = distinct(apart, levels)
         units = Units(totals(member, self._demand, len(first)) / self._scale, levels[first], choosing[first])
         unit, way = tables.options(choices.group[pairs[first]])
 
-        distinct, place = np.unique(way, return_inverse=True)
-        entries, room = tables.entries[:-1, distinct], np.full(len(distinct), np.inf)
+        known, place = np.unique(way, return_inverse=True)
+        entries, room = tables.entries[:-1, known], np.full(len(known), np.inf)
         np.minimum.at(room, owners(entries.indptr), loads[entries.indices])
         keys, wanted = unit * len(tables.time) + way, member[pairs.searchsorted(part.pair)] * len(tables.time) + part.way
         order = keys.argsort()
