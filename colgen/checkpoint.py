@@ -113,7 +113,9 @@ def _read(path: PathLike, layout: Layout) -> Saved:
         matrix = sparse.csc_array(parts, (layout.own_rows, len(costs)))
         matrix.check_format()
         columns = pack_matrix(costs, matrix, _decode(text["data"]))
-        best = (arrays["static"], arrays["places"], arrays["values"]) if "static" in arrays else None
+        best = (
+            (arrays["static"], arrays["places"], arrays["values"]) if "static" in arrays else None
+        )
         return Saved(
             columns._replace(originals=_decode(text["originals"])),
             arrays["blocks"],

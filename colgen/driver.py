@@ -133,7 +133,9 @@ class _Run:
 
         def enough(point: Point, bound: float) -> bool:
             monitor.root, monitor.bound = point, bound
-            return self._options.gap > 0 and monitor.meets(bound, point.objective, self._options.gap)
+            return self._options.gap > 0 and monitor.meets(
+                bound, point.objective, self._options.gap
+            )
 
         point, monitor.bound, monitor.doubt = self._loop.run(enough)
         monitor.root, monitor.nodes = point, 1

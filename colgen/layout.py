@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from .arrays import Floats, Ints, offsets
+from .column import Column
 from .cut import Cut
 from .errors import InputError
 from .master import Master
 from .oracle import Block
 from .packing import Packed, join, pack_columns
-from .column import Column
 from .pool import Pool
 from .rows import Rows, resolve
 

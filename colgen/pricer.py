@@ -69,7 +69,11 @@ class Pricer:
             master.sense,
             float(signed[row]) if row >= 0 else 0.0,
             [each for each in self._restricted.node.decisions if _concerns(each, name)],
-            [(c, float(signed[r])) for c, r in layout.cuts.items() if signed[r] and c._binds_columns],
+            [
+                (c, float(signed[r]))
+                for c, r in layout.cuts.items()
+                if signed[r] and c._binds_columns
+            ],
         )
 
     def _ask_all(self, level: int, seen: dict[int, Duals]) -> list[Callable[[], Answer]]:
@@ -122,7 +126,9 @@ class Pricer:
         """Price at ``scale * duals``, going down the cascade until something improves the LP."""
         restricted, first_slot = self._restricted, self._layout.first_slot
         floors = np.zeros(first_slot[-1])
-        doubts = {block: f"'{each.name}' has no exact oracle" for block, each in enumerate(self._blocks)}
+        doubts = {
+            block: f"'{each.name}' has no exact oracle" for block, each in enumerate(self._blocks)
+        }
         returned: list[Ints] = []
         for level in range(self._depth):
             found = self._collect(level, scale * duals)

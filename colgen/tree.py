@@ -122,7 +122,10 @@ class Tree:
         real = point.members >= 0
         blocks = layout.pool.blocks[point.members[real]]
         used = totals(blocks[blocks >= 0], point.values[real][blocks >= 0], len(layout.blocks))
-        candidates: Any = (("static", marked, point.static[marked]), ("row", layout.total_row, used))
+        candidates: Any = (
+            ("static", marked, point.static[marked]),
+            ("row", layout.total_row, used),
+        )
         for kind, places, values in candidates:
             if found := most_fractional(zip(places.tolist(), values.tolist(), strict=False)):
                 place, value = found

@@ -93,7 +93,9 @@ def label_paths(
         pop(keys, heap, waiting)
         node = source if label == 0 else heads[link_of[label]]
         if label > 0 or source != sink:
-            if _dominated(label, first_at[node], cost, used, memory, next_at, count, words, compared):
+            if _dominated(
+                label, first_at[node], cost, used, memory, next_at, count, words, compared
+            ):
                 continue
             next_at[label], first_at[node] = first_at[node], label
         room = made + first[node + 1] - first[node] + 1
@@ -122,7 +124,9 @@ def label_paths(
             cost[made], link_of[made], parent[made] = cost[label] + weights[link], link, label
             if head == sink or not through[head]:
                 next_at[made], first_at[head] = first_at[head], made
-            elif _dominated(made, first_at[head], cost, used, memory, next_at, count, words, compared):
+            elif _dominated(
+                made, first_at[head], cost, used, memory, next_at, count, words, compared
+            ):
                 continue
             else:
                 push(keys, heap, waiting, used[made * count] if count else cost[made], made)

@@ -27,7 +27,9 @@ def _table(values: ArrayLike, rows: int, columns: int, what: str) -> Floats:
     try:
         table = np.array(np.broadcast_to(array, (rows, columns)), order="C")
     except ValueError:
-        raise InputError(f"{what} must have the shape {(rows, columns)}, not {array.shape}") from None
+        raise InputError(
+            f"{what} must have the shape {(rows, columns)}, not {array.shape}"
+        ) from None
     if np.isnan(table).any():
         raise InputError(f"{what} hold NaN")
     return table

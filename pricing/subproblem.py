@@ -85,6 +85,8 @@ class PyomoSubproblem:
             value = variable.value
             if value is None:  # It occurs nowhere, so any value within its bounds will do.
                 low, high = variable.bounds
-                value = min(max(0, -math.inf if low is None else low), math.inf if high is None else high)
+                value = min(
+                    max(0, -math.inf if low is None else low), math.inf if high is None else high
+                )
             variable.set_value(round(value) if variable.is_integer() else value, True)
         return [self._column(model)]

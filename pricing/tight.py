@@ -153,5 +153,7 @@ class TightPaths(ShortestPaths):
             widths = tolerance * farthest(self._pairs, distances)
             tight = tight_links(self._star, self._pairs, checked, widths, None, threads)
             if (other := self._allowed) is not None:
-                tight = Paths(*_common(other.first, other.links, tight.first, tight.links, len(checked)))
+                tight = Paths(
+                    *_common(other.first, other.links, tight.first, tight.links, len(checked))
+                )
             self._allowed = tight

@@ -26,18 +26,27 @@ def networks(draw, max_edges=11):
     count = graph.vcount()
     if draw(st.booleans()):
         one, other = draw(st.sampled_from(graph.get_edgelist()))
-        graph.add_edges([(one, other), (other, one)], {"free_flow_time": 0, "coefficient": 0, "power": 1})
+        graph.add_edges(
+            [(one, other), (other, one)], {"free_flow_time": 0, "coefficient": 0, "power": 1}
+        )
     graph.vs["through"] = [draw(st.sampled_from([True, True, True, False])) for _ in range(count)]
     pairs = [(a, b) for a in range(count) for b in range(count) if a != b]
-    pairs = [pair for pair in pairs if simple_paths(graph.get_edgelist(), *pair, graph.vs["through"])]
-    demand = {pair: draw(st.integers(1, 6)) for pair in draw(st.lists(st.sampled_from(pairs), min_size=1, max_size=5))}
+    pairs = [
+        pair for pair in pairs if simple_paths(graph.get_edgelist(), *pair, graph.vs["through"])
+    ]
+    demand = {
+        pair: draw(st.integers(1, 6))
+        for pair in draw(st.lists(st.sampled_from(pairs), min_size=1, max_size=5))
+    }
     return traffic.load(graph, demand)
 
 
 def stages(count):
     """In series, each a choice of 1 + x or 2 + x, with demand 2."""
     tails = np.arange(count).repeat(2)
-    return traffic.load({"tail": tails, "head": tails + 1, "t0": [1, 2] * count, "k": 1}, {(0, count): 2})
+    return traffic.load(
+        {"tail": tails, "head": tails + 1, "t0": [1, 2] * count, "k": 1}, {(0, count): 2}
+    )
 
 
 def solve(model):
@@ -54,7 +63,9 @@ class Enumerated:
         times, marginal = optimum.link_times, network.marginal_times(optimum.link_flows)
         self.pairs, self.paths, self.shortest, self.time = range(len(network.demand)), [], [], {}
         for w in self.pairs:
-            every = simple_paths(edges, network.origins[w], network.destinations[w], network.through)
+            every = simple_paths(
+                edges, network.origins[w], network.destinations[w], network.through
+            )
             least = min(total(marginal, path) for path in every)
             self.paths.append([path for path in every if total(marginal, path) <= least + TIE])
             self.shortest.append(min(total(times, path) for path in every))
@@ -89,7 +100,9 @@ class Enumerated:
 
     def mcr(self, tolerance=0.0, weights=None):
         model, weights = self.control_model(tolerance), weights or [1] * len(self.pairs)
-        model.objective = pyo.Objective(expr=sum(weights[w] * self.cavs(model, w) for w in self.pairs))
+        model.objective = pyo.Objective(
+            expr=sum(weights[w] * self.cavs(model, w) for w in self.pairs)
+        )
         return solve(model) / self.network.total_demand
 
     def shortfall(self, fleet):
@@ -115,8 +128,12 @@ class Enumerated:
         for w in self.pairs:
             model.rows.add(sum(model.y[k] for k in self.of(w)) == 1)
             for k in self.of(w):
-                open_at = [other for other in self.of(w) if accepts(self.time[other] - self.time[k])]
-                model.rows.add(model.sv[k] <= self.network.demand[w] * sum(model.y[other] for other in open_at))
+                open_at = [
+                    other for other in self.of(w) if accepts(self.time[other] - self.time[k])
+                ]
+                model.rows.add(
+                    model.sv[k] <= self.network.demand[w] * sum(model.y[other] for other in open_at)
+                )
         return model
 
     def zrcr(self):
@@ -137,5 +154,7 @@ class Enumerated:
             model.rows.add(z <= model.sv[k])
         model.rows.add(self.cavs(model) <= ratio * self.network.total_demand)
         tolls = [max(0, self.time[other] - self.time[k]) for k, other in couples]
-        model.objective = pyo.Objective(expr=sum(toll * z for toll, z in zip(tolls, model.z.values(), strict=True)))
+        model.objective = pyo.Objective(
+            expr=sum(toll * z for toll, z in zip(tolls, model.z.values(), strict=True))
+        )
         return solve(model)

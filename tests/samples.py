@@ -52,5 +52,13 @@ def write(folder, files):
 def facts(network):
     """What a result depends on, but for which nodes can be passed."""
     ids = np.array(network.node_ids, object)
-    arrays = (ids[network.tails], ids[network.heads], network.free_flow_time, network.coefficient, network.capacity, network.power, network.demand)
+    arrays = (
+        ids[network.tails],
+        ids[network.heads],
+        network.free_flow_time,
+        network.coefficient,
+        network.capacity,
+        network.power,
+        network.demand,
+    )
     return [array.tolist() for array in arrays], network.pairs, network.intrazonal_demand

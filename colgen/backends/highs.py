@@ -31,7 +31,7 @@ _VERDICTS: dict[Any, Verdict] = {
 _DUAL, _PRIMAL = 1, 4
 _TOLERANCE = 1e-9
 _LARGE = 100_000  # Entries from which a solve is long: it listens for Ctrl-C,
-_INTERIOR_ROWS = 10_000  # and rows from which a first solve is quicker by interior point.
+_INTERIOR_ROWS = 10_000  # and rows from which interior point beats all but a short simplex run.
 
 
 def _checked(status: Any, action: str) -> None:
@@ -136,8 +136,17 @@ class HighsBackend:
     def solve(self, seconds: float) -> LinearAnswer:
         highs = self._highs
         highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
-        interior = self._cold and highs.getNumRow() >= _INTERIOR_ROWS
-        verdict = self._run("ipm" if interior else "simplex", self._strategy)
+        verdict = None
+        if (rows := highs.getNumRow()) < _INTERIOR_ROWS:
+            verdict = self._run("simplex", self._strategy)
+        else:
+            if not self._cold:
+                highs.setOptionValue("simplex_iteration_limit", rows // 20)
+                verdict = self._run("simplex", self._strategy)
+                highs.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf)
+            if verdict is None:
+                highs.clearSolver()
+                verdict = self._run("ipm", _DUAL)
         # A warm start can fail numerically, and presolve may not tell infeasible from unbounded.
         for method, strategy in (("simplex", _DUAL), ("simplex", _PRIMAL), ("ipm", _DUAL)):
             if verdict is None:

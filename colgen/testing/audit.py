@@ -33,7 +33,11 @@ class _Dense:
     def __init__(self, items: Sequence[Any], duals: Duals) -> None:
         packed = pack(items, duals._names)
         families = sorted(set(duals._names.values()), key=lambda rows: (rows.start, -rows.size))
-        families = [rows for at, rows in enumerate(families) if not any(rows.start < f.start + f.size for f in families[:at])]
+        families = [
+            rows
+            for at, rows in enumerate(families)
+            if not any(rows.start < f.start + f.size for f in families[:at])
+        ]
         self.columns = [unpack(packed, index, families, None) for index in range(len(packed.costs))]
         self.matrix = np.column_stack([packed.matrix(len(duals.values)).T.toarray(), packed.costs])
 
@@ -45,7 +49,9 @@ class _Dense:
         return values if duals.sense == "min" else -values
 
     def allowed(self, duals: Duals) -> np.ndarray:
-        return np.array([all(each.allows(column) for each in duals.decisions) for column in self.columns], bool)
+        return np.array(
+            [all(each.allows(column) for each in duals.decisions) for column in self.columns], bool
+        )
 
     def describe(self, index: Any) -> str:
         column = self.columns[index]
@@ -86,27 +92,37 @@ class Auditor:
             if np.isclose(self._known.matrix, row, 1e-9, 1e-12).all(axis=1).any():
                 continue
             if self._complete:
-                problem = f"returned an invalid column: {given.describe(index)} is not in the enumeration"
+                problem = (
+                    f"returned an invalid column: {given.describe(index)} is not in the enumeration"
+                )
                 raise self._failure(problem, duals)
             self._columns.append(given.columns[index])
         for decision in duals.decisions:
             for index, column in enumerate(given.columns):
                 if not decision.allows(column):
-                    problem = f"ignored a branching decision: {given.describe(index)} breaks {decision!r}"
+                    problem = (
+                        f"ignored a branching decision: {given.describe(index)} breaks {decision!r}"
+                    )
                     raise self._failure(problem, duals)
         if self._exact or bound is not None:
             self._check_best(duals, self._known, given, bound)
         return answer
 
-    def _miss(self, duals: Duals, known: _Dense, given: _Dense, bound: float | None) -> tuple[int, float] | None:
+    def _miss(
+        self, duals: Duals, known: _Dense, given: _Dense, bound: float | None
+    ) -> tuple[int, float] | None:
         """A known column that beats what the answer claims, and the claim."""
         sign, allowed = (1.0 if duals.sense == "min" else -1.0), known.allowed(duals)
         values, found = known.values(duals), given.values(duals)
-        noise = 1e-9 * (np.abs(known.matrix) @ np.append(np.abs(duals.values), 1.0)).max(initial=0.0)
+        noise = 1e-9 * (np.abs(known.matrix) @ np.append(np.abs(duals.values), 1.0)).max(
+            initial=0.0
+        )
         rows = None if self._convexity is None else resolve(duals._names, self._convexity)
         for row in [None] if rows is None else range(rows.start, rows.start + rows.size):
             own = found if row is None else found[given.matrix[:, row] != 0]
-            rivals = np.flatnonzero(allowed if row is None else allowed & (known.matrix[:, row] != 0))
+            rivals = np.flatnonzero(
+                allowed if row is None else allowed & (known.matrix[:, row] != 0)
+            )
             claim = own.min() if len(own) else sign * duals.threshold
             claim = claim if bound is None else sign * bound
             if len(rivals) and values[rivals].min() < claim - noise:
@@ -120,7 +136,9 @@ class Auditor:
             mirrored = self._ask(opposite)[1]
         except Exception:  # An oracle may well refuse duals of the wrong sign.
             return False
-        return not self._miss(opposite, known, given, None) and not self._miss(duals, known, mirrored, None)
+        return not self._miss(opposite, known, given, None) and not self._miss(
+            duals, known, mirrored, None
+        )
 
     def _check_best(self, duals: Duals, known: _Dense, given: _Dense, bound: float | None) -> None:
         miss = self._miss(duals, known, given, bound)
@@ -129,11 +147,15 @@ class Auditor:
         value = known.values(duals)[miss[0]] * (1 if duals.sense == "min" else -1)
         rival = f"{known.describe(miss[0])} has the reduced cost {value:.10g}"
         if bound is not None:
-            raise self._failure(f"overstated its bound: it claimed {bound:.10g}, but {rival}", duals)
+            raise self._failure(
+                f"overstated its bound: it claimed {bound:.10g}, but {rival}", duals
+            )
         own = f"its own best has {miss[1]:.10g}" if given.columns else "it returned none"
         if self._seems_flipped(duals, known, given):
             cause = "seems to have a flipped sign, as its answer is right for the opposite duals"
-            raise self._failure(f"{cause}. The reduced cost is cost - duals . entries: {rival}, and {own}", duals)
+            raise self._failure(
+                f"{cause}. The reduced cost is cost - duals . entries: {rival}, and {own}", duals
+            )
         raise self._failure(f"missed the best column: {rival}, and {own}", duals)
 
 
@@ -150,5 +172,7 @@ def audited(pricing: Any, columns: Enumeration | None = None) -> Any:
         return Heuristic(auditor) if isinstance(oracle, Heuristic) else auditor
 
     if isinstance(pricing, Block):
-        return attrs.evolve(pricing, oracles=[wrap(each, pricing.convexity) for each in pricing.oracles])
+        return attrs.evolve(
+            pricing, oracles=[wrap(each, pricing.convexity) for each in pricing.oracles]
+        )
     return wrap(pricing)

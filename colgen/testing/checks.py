@@ -29,7 +29,9 @@ def brute_force(columns: Enumeration) -> Oracle:
     every = listed(columns)
 
     def best_of_all(duals: Duals) -> Column | None:
-        allowed = [column for column in every if all(each.allows(column) for each in duals.decisions)]
+        allowed = [
+            column for column in every if all(each.allows(column) for each in duals.decisions)
+        ]
         return (min if duals.sense == "min" else max)(allowed, key=duals.reduced_cost, default=None)
 
     return best_of_all
@@ -62,7 +64,9 @@ def check_oracle(
     checked = audited(oracle, every)
     packed = pack(every, master._names)
     scale = (np.abs(packed.costs).mean() if every else 0.0) or 1.0
-    scale /= max(np.abs(packed.values).sum() / max(len(every), 1), 1e-9) if len(packed.values) else 1.0
+    scale /= (
+        max(np.abs(packed.values).sum() / max(len(every), 1), 1e-9) if len(packed.values) else 1.0
+    )
 
     @hypothesis.seed(seed)
     @hypothesis.settings(
@@ -74,7 +78,9 @@ def check_oracle(
         print_blob=False,
         suppress_health_check=list(hypothesis.HealthCheck),
     )
-    @hypothesis.given(strategies.duals(master, scale=2.0 ** round(math.log2(scale)), decisions=decisions))
+    @hypothesis.given(
+        strategies.duals(master, scale=2.0 ** round(math.log2(scale)), decisions=decisions)
+    )
     def oracle_is_exact(duals: Duals) -> None:
         for each in checked.oracles if isinstance(checked, Block) else [checked]:
             each(duals)
@@ -82,18 +88,27 @@ def check_oracle(
     oracle_is_exact()
 
 
-def _enumerated_optimum(master: Master, blocks: Sequence[Block], columns: list[Column], integer: bool) -> float:
+def _enumerated_optimum(
+    master: Master, blocks: Sequence[Block], columns: list[Column], integer: bool
+) -> float:
     """By SciPy, as if minimising: plus infinity if infeasible, minus infinity if unbounded."""
     program = master._program(pack(items_of(columns), master._names), integer)
     bounded = [block for block in blocks if block._bounded]
     if bounded and len(blocks) > 1 and any(column.block is None for column in columns):
         raise InputError("With several blocks, each enumerated column must name its block")
-    counts = [[0.0] * len(master._lower) + [float(c.block in (b.name, None)) for c in columns] for b in bounded]
-    matrix = sparse.vstack([program.matrix, np.array(counts).reshape(len(bounded), len(program.costs))])
+    counts = [
+        [0.0] * len(master._lower) + [float(c.block in (b.name, None)) for c in columns]
+        for b in bounded
+    ]
+    matrix = sparse.vstack(
+        [program.matrix, np.array(counts).reshape(len(bounded), len(program.costs))]
+    )
     lower = np.append(program.row_lower, [block.lower for block in bounded])
     upper = np.append(program.row_upper, [block.upper for block in bounded])
     if not len(program.costs):
-        return master._sign * program.offset if (lower <= 0).all() and (upper >= 0).all() else math.inf
+        return (
+            master._sign * program.offset if (lower <= 0).all() and (upper >= 0).all() else math.inf
+        )
 
     def run(costs: np.ndarray, whole: Any) -> Any:
         return optimize.milp(
@@ -104,7 +119,11 @@ def _enumerated_optimum(master: Master, blocks: Sequence[Block], columns: list[C
             options={"mip_rel_gap": 0, "presolve": False},
         )
 
-    unit = np.abs(program.costs[program.costs != 0]).min(initial=np.inf) if program.costs.any() else 1.0
+    unit = (
+        np.abs(program.costs[program.costs != 0]).min(initial=np.inf)
+        if program.costs.any()
+        else 1.0
+    )
     costs = master._sign * program.costs / unit
     if run(0 * costs, False).status != 0:
         return math.inf
@@ -114,7 +133,9 @@ def _enumerated_optimum(master: Master, blocks: Sequence[Block], columns: list[C
     return found.fun * unit + master._sign * program.offset if found.status == 0 else math.inf
 
 
-def check_solve(master: Master, pricing: Pricing, columns: Enumeration, /, **options: Any) -> Result:
+def check_solve(
+    master: Master, pricing: Pricing, columns: Enumeration, /, **options: Any
+) -> Result:
     """Solve, and check the result against the master over all its columns.
 
     The bound must be true, the objective attainable, and ``optimal``, ``infeasible`` and
@@ -128,7 +149,9 @@ def check_solve(master: Master, pricing: Pricing, columns: Enumeration, /, **opt
     result, sign = solve(master, pricing, **options), master._sign
     costs = [abs(column.cost) for column in every if column.cost]
     noise = 1e-6 * (abs(true) + min(costs, default=1.0)) if math.isfinite(true) else 0.0
-    stated = {math.inf: "is infeasible", -math.inf: "is unbounded"}.get(true, f"has the optimum {sign * true:.10g}")
+    stated = {math.inf: "is infeasible", -math.inf: "is unbounded"}.get(
+        true, f"has the optimum {sign * true:.10g}"
+    )
     if sign * result.bound > true + noise:
         cause = "An oracle is not exact, or overstates its bound"
     elif sign * result.objective < true - noise:

@@ -16,7 +16,11 @@ from ..master import Master
 
 
 def _numbers(scale: float) -> st.SearchStrategy[float]:
-    steps = st.integers(0, 4) | st.integers(0, 16).map(lambda n: n / 8) | st.integers(0, 2048).map(lambda n: n / 1024)
+    steps = (
+        st.integers(0, 4)
+        | st.integers(0, 16).map(lambda n: n / 8)
+        | st.integers(0, 2048).map(lambda n: n / 1024)
+    )
     return steps.map(lambda step: scale * step)
 
 
@@ -43,7 +47,9 @@ def duals(
 
 
 @st.composite
-def masters(draw: st.DrawFn, *, max_rows: int = 4, max_columns: int = 8) -> tuple[Master, list[Column]]:
+def masters(
+    draw: st.DrawFn, *, max_rows: int = 4, max_columns: int = 8
+) -> tuple[Master, list[Column]]:
     """A small master with all of its columns. It may be infeasible or unbounded.
 
     It has either sense, one family of rows with bounds of any kind, and up to two static
@@ -63,9 +69,13 @@ def masters(draw: st.DrawFn, *, max_rows: int = 4, max_columns: int = 8) -> tupl
     for number in range(draw(st.integers(0, 2))):
         low, high = draw(st.integers(-2, 1)), draw(st.integers(1, 3))
         column = {rows: np.array(draw(entries))[:, None]}
-        master.add_variables(f"x{number}", draw(costs), column, lower=low, upper=high, integer=draw(st.booleans()))
+        master.add_variables(
+            f"x{number}", draw(costs), column, lower=low, upper=high, integer=draw(st.booleans())
+        )
     drawn = draw(st.lists(st.tuples(costs, entries), max_size=max_columns))
-    return master, [Column(cost, {rows: own}, originals=dict(enumerate(own))) for cost, own in drawn]
+    return master, [
+        Column(cost, {rows: own}, originals=dict(enumerate(own))) for cost, own in drawn
+    ]
 
 
 @st.composite

@@ -41,7 +41,9 @@ def read(path: str | PathLike[str]) -> Instance:
     return Instance(costs, weights, capacities)
 
 
-def _best_jobs(instance: Instance, agent: int, jobs: colgen.Rows, duals: Any) -> list[colgen.Column]:
+def _best_jobs(
+    instance: Instance, agent: int, jobs: colgen.Rows, duals: Any
+) -> list[colgen.Column]:
     costs, weights = instance.costs[agent], instance.weights[agent]
     forced, free = np.zeros(jobs.size), np.ones(jobs.size)
     for decision in duals.decisions:

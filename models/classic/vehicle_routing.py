@@ -99,7 +99,9 @@ def solve(instance: Instance, **options: Any) -> colgen.Result:
         for decision in duals.decisions:
             weights[decision.bars(tails, heads)] = np.inf
         costs, paths = routes(weights, 0, 0, count=_ROUTES_PER_CALL, exact=exact)
-        return [route(paths[index]) for index in range(len(paths)) if costs[index] < duals.threshold]
+        return [
+            route(paths[index]) for index in range(len(paths)) if costs[index] < duals.threshold
+        ]
 
     quick = colgen.heuristic(partial(best_routes, exact=False))
     fleet = colgen.Block([quick, best_routes], upper=vehicles)

@@ -36,7 +36,9 @@ def _job(options: dict[str, Any]) -> Any:
     return Job(options)
 
 
-@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
 @click.version_option(colgen.__version__, prog_name="colgen")
 def main() -> None:
     """Path control of automated vehicles on road networks, by column generation.
@@ -48,8 +50,12 @@ def main() -> None:
 
 @main.command()
 @click.option("--objective", type=click.Choice(["so", "ue"]), default="so", show_default=True)
-@click.option("--gap", type=float, default=1e-12, show_default=True, help="The relative gap to reach.")
-@click.option("--price-of-anarchy", is_flag=True, help="Also give the UE's total time over the SO's.")
+@click.option(
+    "--gap", type=float, default=1e-12, show_default=True, help="The relative gap to reach."
+)
+@click.option(
+    "--price-of-anarchy", is_flag=True, help="Also give the UE's total time over the SO's."
+)
 @flags.solving
 @flags.exports
 def assign(objective: str, gap: float, price_of_anarchy: bool, **options: Any) -> None:
@@ -60,7 +66,11 @@ def assign(objective: str, gap: float, price_of_anarchy: bool, **options: Any) -
     solve = traffic.system_optimum if objective == "so" else traffic.user_equilibrium
     result = solve(job.network(), gap=gap, **job.limits())
     source = result if objective == "so" else result.network
-    extra = {"price_of_anarchy": traffic.price_of_anarchy(source, threads=options["threads"])} if price_of_anarchy else {}
+    extra = (
+        {"price_of_anarchy": traffic.price_of_anarchy(source, threads=options["threads"])}
+        if price_of_anarchy
+        else {}
+    )
     job.finish(result, extra)
 
 
@@ -73,7 +83,11 @@ def mcr(selfish_tolerance: float, **options: Any) -> None:
     from colgen.models import traffic
 
     job = _job(options)
-    job.finish(traffic.minimum_control_ratio(job.network(), selfish_tolerance=selfish_tolerance, **job.limits()))
+    job.finish(
+        traffic.minimum_control_ratio(
+            job.network(), selfish_tolerance=selfish_tolerance, **job.limits()
+        )
+    )
 
 
 @main.command()
@@ -111,7 +125,9 @@ def pareto(points: int, **options: Any) -> None:
     from colgen.models import traffic
 
     job = _job(options)
-    job.finish(traffic.pareto_frontier(job.network(), points, executor=job.executor(), **job.limits()))
+    job.finish(
+        traffic.pareto_frontier(job.network(), points, executor=job.executor(), **job.limits())
+    )
 
 
 @main.command()
@@ -137,7 +153,9 @@ def sweep(**options: Any) -> None:
 @click.argument("data_dir")
 @click.option("--out", "folder", metavar="DIR", required=True, help="Gets the tables and figures.")
 @click.option("--quick", is_flag=True, help="Four small networks, few points, short time limits.")
-@click.option("--networks", metavar="LIST", multiple=True, help="Only these, as Anaheim,SiouxFalls.")
+@click.option(
+    "--networks", metavar="LIST", multiple=True, help="Only these, as Anaheim,SiouxFalls."
+)
 @flags.limits
 @flags.scheduler
 @flags.as_json

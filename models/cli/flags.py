@@ -28,14 +28,18 @@ reading = _all(
     click.option("--demand", metavar="FILE", help="Trips, as TNTP, CSV or OMX."),
     _number("--demand-scale", "X", "Multiply all demand."),
     _number("--demand-pattern", "XI", "Spread each origin's trips: 0 to the centre, 1 evenly."),
-    click.option("--centre", metavar="ZONE", help="The pattern's centre. [default: the first zone]"),
+    click.option(
+        "--centre", metavar="ZONE", help="The pattern's centre. [default: the first zone]"
+    ),
     _number("--toll-weight", "W", "Time per unit of toll, added to each link."),
     _number("--distance-weight", "W", "Time per unit of length, added to each link."),
     click.option("--length-unit", metavar="UNIT", help="The true unit of GMNS lengths."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The files' decimal mark."),
     click.option("--matrix", metavar="NAME", help="Which matrix of an OMX file."),
     click.option("--lookup", metavar="NAME", help="Which zone lookup of an OMX file."),
-    click.option("--ignore-counts", is_flag=True, help="Accept counts that disagree with a header."),
+    click.option(
+        "--ignore-counts", is_flag=True, help="Accept counts that disagree with a header."
+    ),
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 limits = _all(
@@ -57,11 +61,20 @@ exports = _all(
 )
 solving = _all(reading, limits, as_json, out, plot)
 joint = _all(
-    click.option("--path-cap", type=click.IntRange(min=0), metavar="N", help="List a pair's paths only up to so many. [default: 500]"),
+    click.option(
+        "--path-cap",
+        type=click.IntRange(min=0),
+        metavar="N",
+        help="List a pair's paths only up to so many. [default: 500]",
+    ),
     _number("--time-tie", "T", "Count travel times this close as equal."),
 )
 tolerance = click.option(
-    "--selfish-tolerance", type=float, default=0.0, metavar="E", help="SVs accept paths within 1 + E of the shortest time."
+    "--selfish-tolerance",
+    type=float,
+    default=0.0,
+    metavar="E",
+    help="SVs accept paths within 1 + E of the shortest time.",
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 

@@ -47,7 +47,9 @@ class Job:
         """``defaults`` are a saved result's reading options, which flags override."""
         given, started = self._given, self._clock.elapsed
         stated = defaults if isinstance(defaults, Mapping) else {}
-        options = {name: source[name] for source in (stated, given) for name in _READING if name in source}
+        options = {
+            name: source[name] for source in (stated, given) for name in _READING if name in source
+        }
         checked = stated.get("check_counts", True) and not given["ignore_counts"]
         network = load(given["network"], given.get("demand"), check_counts=checked, **options)
         if "demand_pattern" in given:
@@ -67,8 +69,14 @@ class Job:
 
     def limits(self) -> dict[str, Any]:
         """The solver's keyword arguments that flags have set."""
-        limits = {name: self._given[name] for name in ("threads", "path_cap", "time_tie") if name in self._given}
-        return limits | ({"time_limit": self._clock.remaining} if "time_limit" in self._given else {})
+        limits = {
+            name: self._given[name]
+            for name in ("threads", "path_cap", "time_tie")
+            if name in self._given
+        }
+        return limits | (
+            {"time_limit": self._clock.remaining} if "time_limit" in self._given else {}
+        )
 
     def executor(self) -> Executor | None:
         if "scheduler" not in self._given:
@@ -102,7 +110,9 @@ class Job:
         from ..traffic import plots
         from ..traffic.studies.figures import save
 
-        kind = self._given.get("plot_kind") or ("frontier" if isinstance(result, Frontier) else "sweep")
+        kind = self._given.get("plot_kind") or (
+            "frontier" if isinstance(result, Frontier) else "sweep"
+        )
         draw: Any = plots.network_map if kind in ("map", "flow") else getattr(plots, kind)
         extra = {"colour": "flow"} if kind == "flow" else {}
         save(self._given["plot"], lambda axes: draw(result, axes[0], **extra))

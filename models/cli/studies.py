@@ -15,7 +15,12 @@ from ..traffic.studies.sweeps import Scenario, sweep
 from .job import Job
 from .summaries import show_json, show_table
 
-_VARIED = {"scales": "demand_scale", "patterns": "demand_pattern", "tolerances": "selfish_tolerance", "remove_links": "removed_links"}
+_VARIED = {
+    "scales": "demand_scale",
+    "patterns": "demand_pattern",
+    "tolerances": "selfish_tolerance",
+    "remove_links": "removed_links",
+}
 
 
 def _removals(given: str, network: Network) -> list[list[int]]:
@@ -25,7 +30,9 @@ def _removals(given: str, network: Network) -> list[list[int]]:
     except ValueError:
         links = [-1]
     if not all(0 <= link < count for link in links):
-        raise InputError(f"--remove-links takes 'all' or positions from 0 to {count - 1}, not {given!r}")
+        raise InputError(
+            f"--remove-links takes 'all' or positions from 0 to {count - 1}, not {given!r}"
+        )
     return [[link] for link in links]
 
 
@@ -41,13 +48,19 @@ def run_sweep(job: Job, options: Mapping[str, Any]) -> None:
         network.with_demand_pattern(1.0, job.centre)  # An unknown centre would fail every point.
         fixed["centre"] = job.centre
     combinations = itertools.product(*values.values())
-    scenarios = [Scenario(**(fixed | dict(zip(values, each, strict=True)))) for each in combinations]
-    result = sweep(network, scenarios, checkpoint=options["out"], executor=job.executor(), **job.limits())
+    scenarios = [
+        Scenario(**(fixed | dict(zip(values, each, strict=True)))) for each in combinations
+    ]
+    result = sweep(
+        network, scenarios, checkpoint=options["out"], executor=job.executor(), **job.limits()
+    )
     if options["as_json"]:
         show_json({"problem": "sweep", "status": result.status, "points": result.points})
     else:
         shown = [*values, "control_ratio", "total_travel_time", "status", "error"]
-        show_table([{name: point[name] for name in shown if name in point} for point in result.points])
+        show_table(
+            [{name: point[name] for name in shown if name in point} for point in result.points]
+        )
     if options["table"]:
         result.write_csv(options["table"])
     job.plot(result)
@@ -59,7 +72,13 @@ def run_reproduction(job: Job, options: Mapping[str, Any]) -> None:
     from ..traffic.studies.paper import Reproduction
 
     names = [name.strip() for each in options["networks"] for name in each.split(",")]
-    study = Reproduction(options["folder"], options["quick"], options["time_limit"], options["threads"], job.executor())
+    study = Reproduction(
+        options["folder"],
+        options["quick"],
+        options["time_limit"],
+        options["threads"],
+        job.executor(),
+    )
     study.run(options["data_dir"], names)
     if options["as_json"]:
         return show_json(study.tables)

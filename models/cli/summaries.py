@@ -29,7 +29,13 @@ def show_json(document: Mapping[str, Any]) -> None:
 
 def _text(name: str, value: Any) -> str:
     if isinstance(value, float):
-        return f"{value:.4%}" if name.endswith("ratio") else f"{value:,.10g}" if abs(value) >= 1e4 else f"{value:.6g}"
+        return (
+            f"{value:.4%}"
+            if name.endswith("ratio")
+            else f"{value:,.10g}"
+            if abs(value) >= 1e4
+            else f"{value:.6g}"
+        )
     return "" if value is None else f"{value:,}" if type(value) is int else str(value)
 
 
@@ -80,7 +86,11 @@ def show_verification(verdict: Any, document: Mapping[str, Any], as_json: bool) 
     end_progress()
     if not verdict:
         return click.echo("\n  ".join(["The result is wrong:", *verdict.problems]))
-    settings = ", ".join(f"{key} {value}" for key, value in document["settings"].items() if not isinstance(value, list))
+    settings = ", ".join(
+        f"{key} {value}"
+        for key, value in document["settings"].items()
+        if not isinstance(value, list)
+    )
     click.echo(f"The result holds: {document['status']}, for {settings}.")
 
 
@@ -100,7 +110,8 @@ def show_network(network: Network, as_json: bool) -> None:
         "no_through_nodes": int((~network.through).sum()),
         "flat_links": int(network.flat.sum()),
         "zero_time_links": int((network.flat & (network.free_flow_time == 0)).sum()),
-        "parallel_links": len(rising) - len(np.unique(network.tails * len(network.through) + network.heads)),
+        "parallel_links": len(rising)
+        - len(np.unique(network.tails * len(network.through) + network.heads)),
         "free_flow_times": _span(network.free_flow_time),
         "capacities": _span(network.capacity[rising]),
         "powers": _span(network.power[rising]),
@@ -108,7 +119,11 @@ def show_network(network: Network, as_json: bool) -> None:
     }
     if as_json:
         return show_json({"name": network.name, **facts, "warnings": network.notes})
-    spans = {key: " to ".join(f"{end:g}" for end in value) for key, value in facts.items() if isinstance(value, list)}
+    spans = {
+        key: " to ".join(f"{end:g}" for end in value)
+        for key, value in facts.items()
+        if isinstance(value, list)
+    }
     _show_lines(network.name, facts | spans)
     for note in network.notes:
         click.echo(f"Doubt: {note}")

@@ -1,3 +1,4 @@
+from . import plots as plots
 from .assignment.equilibrium import price_of_anarchy as price_of_anarchy
 from .assignment.equilibrium import system_optimum as system_optimum
 from .assignment.equilibrium import user_equilibrium as user_equilibrium
@@ -29,4 +30,3 @@ from .tolling.counting import count_paths as count_paths
 from .tolling.joint import minimum_revenue as minimum_revenue
 from .tolling.joint import pareto_frontier as pareto_frontier
 from .tolling.joint import zero_revenue_control_ratio as zero_revenue_control_ratio
-from . import plots as plots

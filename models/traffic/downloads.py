@@ -91,7 +91,9 @@ def fetch(name: str) -> Path:
     """
     entry = _entry(name)
     if entry is None:
-        raise InputError(f"No public network is named {name!r}. There are: {', '.join(catalogue())}")
+        raise InputError(
+            f"No public network is named {name!r}. There are: {', '.join(catalogue())}"
+        )
     folder, files = entry
     usual = f"https://raw.githubusercontent.com/{_REPOSITORY}/{_COMMIT}"
     base = (os.environ.get("COLGEN_TNTP_URL") or usual).rstrip("/")

@@ -36,7 +36,10 @@ def _links(result: Any) -> dict[str, Any]:
 
 def _ends(result: Any, pairs: Sequence[int]) -> dict[str, Any]:
     ids = result.network.pairs
-    return {name: [ids[pair][end] for pair in pairs] for end, name in enumerate(("origin", "destination"))}
+    return {
+        name: [ids[pair][end] for pair in pairs]
+        for end, name in enumerate(("origin", "destination"))
+    }
 
 
 def _pairs(result: Any) -> dict[str, Any]:
@@ -72,7 +75,10 @@ def table_of(result: Any, kind: str) -> Columns:
     if kind not in makers:
         raise InputError(f"The table must be 'links', 'od' or 'paths', not {kind!r}")
     columns = makers[kind](result)
-    return {name: each.tolist() if isinstance(each, np.ndarray) else each for name, each in columns.items()}
+    return {
+        name: each.tolist() if isinstance(each, np.ndarray) else each
+        for name, each in columns.items()
+    }
 
 
 def columns_of(records: Sequence[Mapping[str, Any]]) -> Columns:
@@ -88,7 +94,9 @@ def _cell(value: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if isinstance(value, list):
         value = ";".join(map(str, value))
-    risky = isinstance(value, str) and (value.lstrip()[:1] in tuple("=+-@＝＋－＠") or value[:1] in ("\t", "\r"))  # noqa: RUF001
+    risky = isinstance(value, str) and (
+        value.lstrip()[:1] in tuple("=+-@＝＋－＠") or value[:1] in ("\t", "\r")
+    )
     return f"'{value}" if risky else value
 
 
@@ -104,7 +112,9 @@ def write_tntp_flows(path: PathLike, result: Any) -> None:
     table = table_of(result, "links")
     if odd := [node for node in result.network.node_ids if not isinstance(node, int)]:
         raise InputError(f"TNTP needs node numbers, and one node is {odd[0]!r}. Write CSV instead")
-    rows = zip(*(table[name] for name in ("from_node_id", "to_node_id", "flow", "time")), strict=True)
+    rows = zip(
+        *(table[name] for name in ("from_node_id", "to_node_id", "flow", "time")), strict=True
+    )
     with replacing(path) as temporary:
         lines = ["From\tTo\tVolume\tCost", *("\t".join(map(repr, row)) for row in rows)]
         temporary.write_text("\n".join(lines) + "\n")
@@ -123,7 +133,9 @@ def write_geojson(path: PathLike, result: Any) -> None:
     features = [
         {
             "type": "Feature",
-            "geometry": {"type": "LineString", "coordinates": line.tolist()} if np.isfinite(line).all() else None,
+            "geometry": {"type": "LineString", "coordinates": line.tolist()}
+            if np.isfinite(line).all()
+            else None,
             "properties": dict(zip(table, row, strict=True)),
         }
         for line, row in zip(lines, zip(*table.values(), strict=True), strict=True)
@@ -134,7 +146,9 @@ def write_geojson(path: PathLike, result: Any) -> None:
 
 def html_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
     def line(tag: str, cells: Sequence[Any]) -> str:
-        texts = (f"{cell:.8g}" if isinstance(cell, float) else html.escape(str(cell)) for cell in cells)
+        texts = (
+            f"{cell:.8g}" if isinstance(cell, float) else html.escape(str(cell)) for cell in cells
+        )
         return f"<tr>{''.join(f'<{tag}>{text}</{tag}>' for text in texts)}</tr>" if cells else ""
 
     return f"<table>{line('th', header)}{''.join(line('td', row) for row in rows)}</table>"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-
 import attrs
 import numpy as np
 
@@ -37,5 +36,3 @@ class PathFlows:
 
     def __repr__(self) -> str:
         return f"<PathFlows: {len(self):,} paths>"
-
-

@@ -186,7 +186,9 @@ class Network:
         graph = csr_array((np.ones(len(self.tails)), (exits[self.tails], self.heads)), shape)
         sources, starts = np.unique(self.origins, return_index=True)
         missing = []
-        for source, own in zip(sources, np.split(np.arange(len(self.demand)), starts[1:]), strict=True):
+        for source, own in zip(
+            sources, np.split(np.arange(len(self.demand)), starts[1:]), strict=True
+        ):
             reached = np.zeros(2 * count, bool)
             reached[csgraph.breadth_first_order(graph, exits[source], True, False)] = True
             missing += own[~reached[self.destinations[own]]].tolist()

@@ -33,10 +33,17 @@ def _axes(ax: Any, x: str = "", y: str = "") -> Any:
 def frontier(result: Frontier, ax: Any = None) -> Any:
     """Revenue against control ratio, with the bound where a point is not proven."""
     ax = _axes(ax, "Control ratio (%)", "Revenue (units of time)")
-    ax.plot([100 * p.control_ratio for p in result], [p.revenue for p in result], "o-", label="Best policy")
+    ax.plot(
+        [100 * p.control_ratio for p in result],
+        [p.revenue for p in result],
+        "o-",
+        label="Best policy",
+    )
     if result.status != "optimal":
         budgets = [100 * point.settings["max_control_ratio"] for point in result]
-        ax.plot(budgets, [point.bound for point in result], ".--", color="grey", label="Lower bound")
+        ax.plot(
+            budgets, [point.bound for point in result], ".--", color="grey", label="Lower bound"
+        )
         ax.legend()
     return ax
 
@@ -44,7 +51,9 @@ def frontier(result: Frontier, ax: Any = None) -> Any:
 def sweep(result: Sweep, ax: Any = None, *, label: str | None = None) -> Any:
     """The MCR against the first field that varies, with a line for each value of the others."""
     points = [point for point in result.points if point.get("control_ratio") is not None]
-    varying = [key for key in _AXES if len({str(point[key]) for point in points}) > 1] or ["demand_scale"]
+    varying = [key for key in _AXES if len({str(point[key]) for point in points}) > 1] or [
+        "demand_scale"
+    ]
     across, ax = varying[0], _axes(ax, _AXES[varying[0]], "Minimum control ratio (%)")
     lines: dict[str, list[Any]] = {}
     for point in points:
@@ -57,7 +66,9 @@ def sweep(result: Sweep, ax: Any = None, *, label: str | None = None) -> Any:
             ax.set_xticks(names[:: len(names) // 15 + 1])
         else:
             own = sorted((p for p in own if p[across] is not None), key=lambda point: point[across])
-            ax.plot([p[across] for p in own], [100 * p["control_ratio"] for p in own], ".-", label=name)
+            ax.plot(
+                [p[across] for p in own], [100 * p["control_ratio"] for p in own], ".-", label=name
+            )
     if any(lines):
         ax.legend(fontsize="small")
     return ax
@@ -72,11 +83,15 @@ def convergence(result: Any, ax: Any = None) -> Any:
     if isinstance(result, Policy):
         revenue = result.settings["problem"] == "jcp"
         ax = _axes(ax, "Seconds", "Revenue (units of time)" if revenue else "Control ratio (%)")
-        steps = np.array(result.history, float).reshape(-1, 3) * ([1, 1, 1] if revenue else [1, 100, 100])
+        steps = np.array(result.history, float).reshape(-1, 3) * (
+            [1, 1, 1] if revenue else [1, 100, 100]
+        )
     else:
         ax = _axes(ax, "Round", "Objective")
         integer = any(np.isfinite(step.incumbent) for step in result.history)
-        rows = [(s.number, s.incumbent if integer else s.objective, s.bound) for s in result.history]
+        rows = [
+            (s.number, s.incumbent if integer else s.objective, s.bound) for s in result.history
+        ]
         steps = np.array(rows, float).reshape(-1, 3)
     steps[~np.isfinite(steps)] = np.nan
     for column, name in ((1, "Objective"), (2, "Proven bound")):
@@ -93,7 +108,10 @@ def network_map(result: Assignment | Policy, ax: Any = None, *, colour: str | No
     network, flows = result.network, result.link_flows
     colour = colour or ("cav_share" if isinstance(result, Policy) else "flow")
     if colour == "cav_share" and isinstance(result, Policy):
-        values, name = 100 * result.cav_link_flows / np.where(flows > 0, flows, np.nan), "CAV share (%)"
+        values, name = (
+            100 * result.cav_link_flows / np.where(flows > 0, flows, np.nan),
+            "CAV share (%)",
+        )
     elif colour == "flow":
         values, name = np.where(flows > 0, flows, np.nan), "Flow"
     else:
@@ -111,7 +129,9 @@ def network_map(result: Assignment | Policy, ax: Any = None, *, colour: str | No
     widest = float(np.clip(40 / len(flows) ** 0.4, 1.5, 5.0))
     order = flows.argsort()
     drawn = import_extra("matplotlib.collections", "plot").LineCollection(
-        lines[order], array=values[order], linewidths=0.4 + widest * (flows[order] / flows.max()) ** 0.7
+        lines[order],
+        array=values[order],
+        linewidths=0.4 + widest * (flows[order] / flows.max()) ** 0.7,
     )
     drawn.set_cmap(drawn.get_cmap().with_extremes(bad="lightgrey"))
     drawn.set_clim(0, 100 if colour == "cav_share" else flows.max())

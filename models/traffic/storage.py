@@ -37,13 +37,20 @@ class Mismatch(InputError):
 def _plain(value: Any) -> Any:
     """JSON has no NaN and no infinity, so they become null."""
     if isinstance(value, np.ndarray):
-        return (np.where(np.isfinite(value), value, None) if value.dtype.kind == "f" else value).tolist()
+        return (
+            np.where(np.isfinite(value), value, None) if value.dtype.kind == "f" else value
+        ).tolist()
     raise TypeError(f"{type(value).__name__} cannot be saved")
 
 
 def _path_records(result: Assignment | Policy) -> Iterator[dict[str, Any]]:
     paths, pairs = result.paths, result.network.pairs
-    columns = (paths.pair.tolist(), paths.controlled.tolist(), paths.flow.tolist(), paths.toll.tolist())
+    columns = (
+        paths.pair.tolist(),
+        paths.controlled.tolist(),
+        paths.flow.tolist(),
+        paths.toll.tolist(),
+    )
     for links, pair, controlled, flow, toll in zip(paths.links, *columns, strict=True):
         yield {
             "origin": pairs[pair][0],
@@ -56,7 +63,11 @@ def _path_records(result: Assignment | Policy) -> Iterator[dict[str, Any]]:
 
 
 def _details(result: Assignment | Policy) -> dict[str, Any]:
-    details = {**result.summary(), "settings": result.settings, "history": np.array(result.history, float)}
+    details = {
+        **result.summary(),
+        "settings": result.settings,
+        "history": np.array(result.history, float),
+    }
     if isinstance(result, Assignment):
         details["worst_excess"] = result.worst_excess
     else:
@@ -96,7 +107,12 @@ def save_result(result: Any, path: PathLike) -> None:
     else:
         body = _details(result)
     stated = {field.alias: getattr(network, field.name) for field in attrs.fields(Network)}
-    document = {"format_version": FORMAT_VERSION, "fingerprint": network.fingerprint, **body, "network": stated}
+    document = {
+        "format_version": FORMAT_VERSION,
+        "fingerprint": network.fingerprint,
+        **body,
+        "network": stated,
+    }
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8") as file:
         _write(file, document)
         file.write("\n")
@@ -141,10 +157,14 @@ def _paths(records: list[Mapping[str, Any]], network: Network) -> PathFlows:
             raise Mismatch(f"A path's vehicles are {record['vehicles']!r}, not 'sv' or 'cav'")
     links = np.array([link for record in records for link in record["links"]])
     count = len(network.tails)
-    if links.size and (links.ndim != 1 or links.dtype.kind != "i" or not 0 <= links.min() <= links.max() < count):
+    if links.size and (
+        links.ndim != 1 or links.dtype.kind != "i" or not 0 <= links.min() <= links.max() < count
+    ):
         raise Mismatch(f"A path has a link that is not a position from 0 to {count - 1}")
     return PathFlows(
-        np.array([numbers[record["origin"], record["destination"]] for record in records], np.int64),
+        np.array(
+            [numbers[record["origin"], record["destination"]] for record in records], np.int64
+        ),
         Paths(offsets([len(record["links"]) for record in records]), links.astype(np.int32)),
         np.array([float(record["flow"]) for record in records]),
         np.array([record["vehicles"] == "cav" for record in records], bool),
@@ -177,14 +197,19 @@ def _result(document: Mapping[str, Any], network: Network) -> Any:
     duals, costs = document["duals"], document["generalised_costs"]
     return Policy(
         **common,
-        **{name: float(document[name]) for name in ("control_ratio", "revenue", "objective", "bound")},
+        **{
+            name: float(document[name])
+            for name in ("control_ratio", "revenue", "objective", "bound")
+        },
         columns=int(document["columns"]),
         duals=duals and Prices(np.array(duals["links"], float), np.array(duals["pairs"], float)),
         generalised_costs=None if costs is None else np.array(costs, float),
     )
 
 
-def result_of(document: Mapping[str, Any], path: PathLike, network: Network | None = None) -> Result:
+def result_of(
+    document: Mapping[str, Any], path: PathLike, network: Network | None = None
+) -> Result:
     """The result in a document, on the given network or else on its own."""
     try:
         return _result(document, network or _network(document))

@@ -17,7 +17,11 @@ from tests.problems import ORDERS, cutting_stock, patterns
 def test_first_program():
     master, demand, oracle = cutting_stock()
     result = colgen.solve(master, oracle)
-    assert (result.status, result.objective, result.bound) == ("optimal", pytest.approx(452.25), result.objective)
+    assert (result.status, result.objective, result.bound) == (
+        "optimal",
+        pytest.approx(452.25),
+        result.objective,
+    )
     assert result.duals[demand] @ ORDERS == pytest.approx(452.25)
     cut = sum(value * column.dense(demand) for column, value in result.solution)
     assert (cut >= np.array(ORDERS) - 1e-6).all()
@@ -53,11 +57,14 @@ def test_equals_the_enumerated_master(smoothing, max_age, cascade, problem, inte
     def on_any_column(solution):
         for column, value in solution:
             if abs(value - round(value)) > 1e-6:
+
                 def same(other, column=column):
                     return float((other.cost, other.entries) == (column.cost, column.entries))
 
                 ends = ({"upper": math.floor(value)}, {"lower": math.ceil(value)})
-                return [colgen.Cut(coefficient=lambda other: same(normal(other)), **end) for end in ends]
+                return [
+                    colgen.Cut(coefficient=lambda other: same(normal(other)), **end) for end in ends
+                ]
         return None
 
     def normal(column):
@@ -68,14 +75,21 @@ def test_equals_the_enumerated_master(smoothing, max_age, cascade, problem, inte
     options = {"smoothing": smoothing, "max_age": max_age, "integer": integer}
     result = testing.check_solve(master, block, columns, branching=on_any_column, **options)
     assert result.status in ("optimal", "infeasible", "unbounded")
-    assert all(master._sign * (step.bound - result.bound) <= 1e-6 * (1 + abs(step.bound)) for step in result.history if math.isfinite(step.bound))
+    assert all(
+        master._sign * (step.bound - result.bound) <= 1e-6 * (1 + abs(step.bound))
+        for step in result.history
+        if math.isfinite(step.bound)
+    )
 
 
 @given(testing.masters(), st.integers(1, 3), st.integers(0, 6))
 def test_several_blocks_and_stopping_early_keep_bounds_true(problem, upper, rounds):
     master, columns = problem
     named = [Column(c.cost, c.entries, block="ab"[index % 2]) for index, c in enumerate(columns)]
-    blocks = [Block(testing.brute_force(named[at::2]), upper=upper, name=name) for at, name in enumerate("ab")]
+    blocks = [
+        Block(testing.brute_force(named[at::2]), upper=upper, name=name)
+        for at, name in enumerate("ab")
+    ]
     assert testing.check_solve(master, blocks, named).status in ("optimal", "infeasible")
     assert len(testing.check_solve(master, blocks, named, iteration_limit=rounds).history) <= rounds
 
@@ -99,7 +113,13 @@ def test_a_heuristic_proves_nothing():
 
 def test_an_oracle_bound_that_leaves_room_is_no_proof():
     master, _, oracle = cutting_stock()
-    result = colgen.solve(master, Block(lambda duals: Priced(oracle(duals), min(-0.01, duals.reduced_cost(oracle(duals)[0]))), upper=500))
+    result = colgen.solve(
+        master,
+        Block(
+            lambda duals: Priced(oracle(duals), min(-0.01, duals.reduced_cost(oracle(duals)[0]))),
+            upper=500,
+        ),
+    )
     assert result.status == "feasible"
     assert result.bound == pytest.approx(452.25 - 5)
 
@@ -183,7 +203,10 @@ def test_ageing_shrinks_the_lp():
 @pytest.mark.parametrize("integer", [False, True])
 def test_lazy_rows(integer):
     master, demand, _ = cutting_stock()
-    columns = [Column(1, c.entries, originals={"mixed": float(np.count_nonzero(c.dense(demand)) > 1)}) for c in patterns(demand)]
+    columns = [
+        Column(1, c.entries, originals={"mixed": float(np.count_nonzero(c.dense(demand)) > 1)})
+        for c in patterns(demand)
+    ]
 
     def separate(solution):
         return [colgen.Cut(originals={"mixed": 1}, upper=100)]
@@ -199,7 +222,9 @@ def test_lazy_rows(integer):
 
 def test_an_oracle_blind_to_cuts_proves_nothing():
     master, demand, oracle = cutting_stock()
-    cut = colgen.Cut(coefficient=lambda column: float(np.count_nonzero(column.dense(demand)) > 1), upper=300)
+    cut = colgen.Cut(
+        coefficient=lambda column: float(np.count_nonzero(column.dense(demand)) > 1), upper=300
+    )
     result = colgen.solve(master, oracle, separate=lambda _: [cut], columns=patterns(demand)[::2])
     assert result.status == "feasible"
     assert "cuts' duals" in result.message
@@ -221,7 +246,11 @@ def test_blocks_on_an_executor(kind):
     with ThreadPoolExecutor(2) if kind == "threads" else ProcessPoolExecutor(1, spawn) as executor:
         spread = generalised_assignment.solve(instance, executor=executor)
     alone = generalised_assignment.solve(instance)
-    assert (spread.status, spread.objective, len(spread.pool)) == ("optimal", alone.objective, len(alone.pool))
+    assert (spread.status, spread.objective, len(spread.pool)) == (
+        "optimal",
+        alone.objective,
+        len(alone.pool),
+    )
 
 
 def test_table_and_log(capsys, caplog):

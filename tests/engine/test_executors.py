@@ -17,7 +17,12 @@ from colgen.models.cli import main
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     with LocalCluster(processes=True, **options) as cluster, Client(cluster) as client:
         yield client
 
@@ -27,10 +32,18 @@ def test_blocks_and_frontier_points(client):
     instance = generalised_assignment.Instance(*random.integers(1, 20, (2, 3, 7)), np.full(3, 28))
     with colgen.DaskExecutor(client) as executor:
         spread = generalised_assignment.solve(instance, executor=executor)
-    assert (spread.status, spread.objective) == ("optimal", generalised_assignment.solve(instance).objective)
-    run = CliRunner().invoke(main, ["pareto", "nine-node", "--points", "4", "--json", "--scheduler", client.scheduler.address])
+    assert (spread.status, spread.objective) == (
+        "optimal",
+        generalised_assignment.solve(instance).objective,
+    )
+    run = CliRunner().invoke(
+        main,
+        ["pareto", "nine-node", "--points", "4", "--json", "--scheduler", client.scheduler.address],
+    )
     revenues = [point["revenue"] for point in json.loads(run.stdout)["points"]]
-    assert revenues == pytest.approx([point.revenue for point in traffic.pareto_frontier("nine-node", 4)], rel=1e-4)
+    assert revenues == pytest.approx(
+        [point.revenue for point in traffic.pareto_frontier("nine-node", 4)], rel=1e-4
+    )
 
 
 def test_a_killed_worker_loses_nothing(client, tmp_path):
@@ -61,4 +74,7 @@ def test_a_killed_worker_loses_nothing(client, tmp_path):
         spread = traffic.sweep("nine-node", scenarios, executor=executor)
     assert (tmp_path / "killed").exists()
     assert executor.shares == 1
-    assert (spread.status, spread.points) == ("optimal", traffic.sweep("nine-node", scenarios).points)
+    assert (spread.status, spread.points) == (
+        "optimal",
+        traffic.sweep("nine-node", scenarios).points,
+    )

@@ -23,7 +23,9 @@ def test_from_pyomo_uses_the_models_own_components():
     model = pyo.ConcreteModel()
     model.bought = pyo.Var(WIDTHS, bounds=(0, 50))
     orders = dict(zip(WIDTHS, ORDERS, strict=True))
-    model.demand = pyo.Constraint(WIDTHS, rule=lambda m, width: m.bought[width] + 1 >= orders[width] + 1)
+    model.demand = pyo.Constraint(
+        WIDTHS, rule=lambda m, width: m.bought[width] + 1 >= orders[width] + 1
+    )
     model.rolls = pyo.Constraint(expr=0 * model.bought[45] <= 1000)
     model.cost = pyo.Objective(expr=7 + 0.3 * sum(model.bought.values()))
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
@@ -34,7 +36,10 @@ def test_from_pyomo_uses_the_models_own_components():
         return colgen.Column(1, {model.demand: counts, model.rolls: 1})
 
     result = colgen.solve(colgen.Master.from_pyomo(model), oracle)
-    assert (result.status, result.objective) == ("optimal", pytest.approx(452.25 + 7 - 2 * 50 * 0.2))
+    assert (result.status, result.objective) == (
+        "optimal",
+        pytest.approx(452.25 + 7 - 2 * 50 * 0.2),
+    )
     assert [model.bought[width].value for width in WIDTHS] == [50, 50, 0, 0]
     assert model.dual[model.demand[45]] == pytest.approx(0.5)
 
@@ -69,12 +74,17 @@ def test_export(tmp_path, name):
 def test_first_program_on_glpk(glpk):
     master, _, oracle = cutting_stock()
     results = [colgen.solve(master, oracle, solver=glpk, integer=whole) for whole in (False, True)]
-    assert [(each.status, round(each.objective, 6)) for each in results] == [("optimal", 452.25), ("optimal", 453)]
+    assert [(each.status, round(each.objective, 6)) for each in results] == [
+        ("optimal", 452.25),
+        ("optimal", 453),
+    ]
 
 
 @settings(max_examples=40)
 @given(testing.masters())
 def test_glpk_equals_the_enumerated_master(glpk, problem):
     master, columns = problem
-    result = testing.check_solve(master, testing.brute_force(columns), columns, solver=glpk, max_age=1)
+    result = testing.check_solve(
+        master, testing.brute_force(columns), columns, solver=glpk, max_age=1
+    )
     assert result.status in ("optimal", "infeasible", "unbounded")

@@ -10,7 +10,9 @@ from tests.problems import cutting_stock, partitions
 
 SUBSETS = [part for size in (1, 2, 3) for part in itertools.combinations(range(5), size)]
 # Pairs are cheap, so that the LP likes odd cycles of them.
-costs = st.tuples(*(st.integers(1, 4) if len(part) == 2 else st.integers(5, 12) for part in SUBSETS))
+costs = st.tuples(
+    *(st.integers(1, 4) if len(part) == 2 else st.integers(5, 12) for part in SUBSETS)
+)
 
 
 def partitioning(drawn):
@@ -18,7 +20,11 @@ def partitioning(drawn):
     master = Master()
     rows = master.add_rows("items", 1, 1, size=5)
     columns = [
-        Column(cost, {rows: dict.fromkeys(part, 1)}, originals=dict.fromkeys([*itertools.combinations(part, 2), part], 1))
+        Column(
+            cost,
+            {rows: dict.fromkeys(part, 1)},
+            originals=dict.fromkeys([*itertools.combinations(part, 2), part], 1),
+        )
         for part, cost in price.items()
     ]
     splits = [split for split in partitions(list(range(5))) if all(part in price for part in split)]
@@ -30,7 +36,9 @@ def test_branch_and_price_equals_brute_force(drawn, pairs, smoothing, max_age):
     master, rows, columns, best = partitioning(drawn)
     rule = colgen.RyanFoster(rows) if pairs else colgen.OriginalVariables()
     oracle = testing.audited(testing.brute_force(columns), columns)
-    result = colgen.solve(master, oracle, integer=True, branching=rule, smoothing=smoothing, max_age=max_age)
+    result = colgen.solve(
+        master, oracle, integer=True, branching=rule, smoothing=smoothing, max_age=max_age
+    )
     assert (result.status, result.objective) == ("optimal", best)
 
 
@@ -63,10 +71,14 @@ def test_decisions_reach_the_oracle():
         seen.extend(duals.decisions)
         return exact(duals)
 
-    result = colgen.solve(master, Block(oracle, upper=3), integer=True, branching=colgen.RyanFoster(rows))
+    result = colgen.solve(
+        master, Block(oracle, upper=3), integer=True, branching=colgen.RyanFoster(rows)
+    )
     assert (result.status, result.objective) == ("optimal", 11)
     assert {decision.together for decision in seen} == {True, False}
-    stopped = colgen.solve(master, exact, integer=True, branching=colgen.RyanFoster(rows), node_limit=1)
+    stopped = colgen.solve(
+        master, exact, integer=True, branching=colgen.RyanFoster(rows), node_limit=1
+    )
     assert (stopped.status, stopped.bound) == ("iteration_limit", pytest.approx(3))
 
 

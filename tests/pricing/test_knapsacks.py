@@ -14,14 +14,21 @@ items = st.tuples(st.integers(-2, 9), st.integers(1, 9), st.sampled_from([0, 1, 
 
 
 @settings(max_examples=300)
-@given(st.lists(items, min_size=1, max_size=4), st.integers(0, 15), st.sampled_from([1, 0.1, 10**9]))
+@given(
+    st.lists(items, min_size=1, max_size=4), st.integers(0, 15), st.sampled_from([1, 0.1, 10**9])
+)
 def test_equals_brute_force(drawn, capacity, unit):
     values, weights, upper = map(np.array, zip(*drawn, strict=True))
     counts = knapsack(values, weights * unit, capacity * unit, upper=upper)
-    ranges = [range(int(min(most, capacity // weight)) + 1) for weight, most in zip(weights, upper, strict=True)]
+    ranges = [
+        range(int(min(most, capacity // weight)) + 1)
+        for weight, most in zip(weights, upper, strict=True)
+    ]
     assert counts @ weights <= capacity
     assert (counts <= upper).all()
-    assert counts @ values == max(values @ each for each in itertools.product(*ranges) if weights @ each <= capacity)
+    assert counts @ values == max(
+        values @ each for each in itertools.product(*ranges) if weights @ each <= capacity
+    )
 
 
 @pytest.mark.parametrize("upper", [1, 3, math.inf])
@@ -29,7 +36,13 @@ def test_correlated_items_equal_a_mip(upper):
     random = np.random.default_rng(0)
     weights = 2 * random.integers(20, 90, 25)
     values = weights + random.random(25)
-    best = optimize.milp(-values, constraints=(weights[None], 0, 501), bounds=(0, upper), integrality=1, options={"mip_rel_gap": 0})
+    best = optimize.milp(
+        -values,
+        constraints=(weights[None], 0, 501),
+        bounds=(0, upper),
+        integrality=1,
+        options={"mip_rel_gap": 0},
+    )
     assert knapsack(values, weights, 501, upper=upper) @ values == pytest.approx(-best.fun)
 
 

@@ -23,7 +23,10 @@ def test_a_pyomo_knapsack_prices_cutting_stock():
         column,
         branch=lambda m, decision: m.count[decision.key] <= decision.upper,
     )
-    every = [colgen.Column(1, c.entries, originals=dict(enumerate(c.entries[demand]))) for c in patterns(demand)]
+    every = [
+        colgen.Column(1, c.entries, originals=dict(enumerate(c.entries[demand])))
+        for c in patterns(demand)
+    ]
     assert testing.check_solve(master, oracle, every).status == "optimal"
     bounds = st.builds(colgen.OriginalBound, st.none(), st.integers(0, 3), upper=st.integers(0, 2))
     testing.check_oracle(master, oracle, every, decisions=st.lists(bounds, max_size=2), examples=25)

@@ -10,7 +10,10 @@ from tests.problems import WIDTHS, cutting_stock, patterns
 
 master, demand, exact = cutting_stock()
 every = patterns(demand)
-pairings = st.lists(st.builds(colgen.Pairing, st.just(demand), st.integers(0, 1), st.integers(2, 3), st.booleans()), max_size=2)
+pairings = st.lists(
+    st.builds(colgen.Pairing, st.just(demand), st.integers(0, 1), st.integers(2, 3), st.booleans()),
+    max_size=2,
+)
 
 
 def flipped(duals):
@@ -43,7 +46,9 @@ BROKEN = [
 def test_sound_oracles_pass():
     assert testing.check_oracle(master, exact, every) is None
     assert testing.check_oracle(master, colgen.heuristic(greedy), lambda: every) is None
-    assert testing.check_oracle(master, testing.brute_force(every), every, decisions=pairings) is None
+    assert (
+        testing.check_oracle(master, testing.brute_force(every), every, decisions=pairings) is None
+    )
     assert testing.check_solve(master, testing.audited(exact, every), every).status == "optimal"
     assert colgen.solve(master, testing.audited(exact)).status == "optimal"
 
@@ -66,7 +71,9 @@ def test_an_ignored_decision_is_caught():
         testing.check_oracle(master, exact, every, decisions=pairings)
 
 
-@pytest.mark.parametrize(("oracle", "cause"), [(flipped, "not exact"), (too_wide, "not in the enumeration")])
+@pytest.mark.parametrize(
+    ("oracle", "cause"), [(flipped, "not exact"), (too_wide, "not in the enumeration")]
+)
 def test_a_wrong_solve_is_caught(oracle, cause):
     with pytest.raises(testing.CheckFailed, match=cause):
         testing.check_solve(master, oracle, every)
@@ -75,7 +82,10 @@ def test_a_wrong_solve_is_caught(oracle, cause):
 def test_auditing_needs_no_enumeration():
     calls = iter(range(100))
     with pytest.raises(colgen.OracleError, match="missed the best column"):
-        colgen.solve(master, testing.audited(lambda duals: exact(duals) if next(calls) < 6 else Column(1, {})))
+        colgen.solve(
+            master,
+            testing.audited(lambda duals: exact(duals) if next(calls) < 6 else Column(1, {})),
+        )
 
 
 @given(st.data(), testing.masters())

@@ -51,7 +51,16 @@ def _spread(swaps: Swaps, swap: int, amount: float, flows: Floats) -> None:
 
 
 @compiled
-def _move(swaps: Swaps, delays: Delays, swap: int, goal: float, amounts: Floats, flows: Floats, costs: Floats, rates: Floats) -> float:
+def _move(
+    swaps: Swaps,
+    delays: Delays,
+    swap: int,
+    goal: float,
+    amounts: Floats,
+    flows: Floats,
+    costs: Floats,
+    rates: Floats,
+) -> float:
     """Set one swap's amount, and return its new net cost."""
     _spread(swaps, swap, goal - amounts[swap], flows)
     amounts[swap] = goal
@@ -152,7 +161,9 @@ def _curvatures(swaps: Swaps, rates: Floats) -> Floats:
     return curvatures
 
 
-def _newton_step(swaps: Swaps, delays: Delays, amounts: Floats, flows: Floats, steps: int, clock: Clock) -> None:
+def _newton_step(
+    swaps: Swaps, delays: Delays, amounts: Floats, flows: Floats, steps: int, clock: Clock
+) -> None:
     """Solve the quadratic model, pinning swaps as they reach a bound, then search the line."""
     costs, rates = costs_and_rates(delays, flows)
     diagonal = _curvatures(swaps, rates)

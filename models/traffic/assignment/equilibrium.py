@@ -50,7 +50,9 @@ class _State:
         kept = _carried_over(earlier, network) if earlier else None
         count = len(network.demand)
         if kept is None or len(np.unique(kept.pair)) < count:
-            costs, paths = search(self._star, self._pairs, network.free_flow_time, None, self._threads)
+            costs, paths = search(
+                self._star, self._pairs, network.free_flow_time, None, self._threads
+            )
             if np.isinf(costs).any():
                 network.check_reachable()
                 raise InputError("The free-flow times overflow along a path")
@@ -154,7 +156,9 @@ def _assign(
         network=network,
         status=status,
         link_flows=flows,
-        paths=PathFlows(owners(used.of_pair), Paths(used.first, used.links), used.flows, controlled),
+        paths=PathFlows(
+            owners(used.of_pair), Paths(used.first, used.links), used.flows, controlled
+        ),
         total_travel_time=float((network.times(flows) * flows).sum()),
         relative_gap=max(0.0, offers.relative_gap),
         worst_excess=offers.worst_excess,
@@ -228,5 +232,9 @@ def price_of_anarchy(source: Any, *, threads: int | None = None) -> float:
         if each.status == Status.INTERRUPTED:
             raise KeyboardInterrupt
         if each.status != Status.OPTIMAL:
-            raise InputError(f"The {each.objective.upper()} stopped at a gap of {each.relative_gap:.1e}")
-    return selfish.total_travel_time / optimum.total_travel_time if optimum.total_travel_time else 1.0
+            raise InputError(
+                f"The {each.objective.upper()} stopped at a gap of {each.relative_gap:.1e}"
+            )
+    return (
+        selfish.total_travel_time / optimum.total_travel_time if optimum.total_travel_time else 1.0
+    )

@@ -66,7 +66,9 @@ def _price(
     return first, links[: first[-1]], measures
 
 
-def price(star: Star, pairs: Pairs, used: PathSet, costs: Floats, orders: Ints, threads: int | None) -> Offers:
+def price(
+    star: Star, pairs: Pairs, used: PathSet, costs: Floats, orders: Ints, threads: int | None
+) -> Offers:
     """Grow one tree per origin. Sums are taken per origin, so threads do not change them."""
     parts = in_parts(
         lambda start, stop: _price(star, pairs, used, costs, orders, start, stop),

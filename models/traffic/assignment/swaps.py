@@ -129,7 +129,9 @@ def pool_swaps(used: PathSet, detours: Detours, words: Hashes) -> tuple[Swaps, I
 
 
 @compiled
-def share_out(used: PathSet, detours: Detours, swaps: Swaps, swap_of: Ints, amounts: Floats) -> Floats:
+def share_out(
+    used: PathSet, detours: Detours, swaps: Swaps, swap_of: Ints, amounts: Floats
+) -> Floats:
     """Each detour's new flow. A swap fills its detours in turn, which keeps few paths in use."""
     left, flows = np.abs(amounts), np.empty(len(swap_of))
     for path in range(len(used.flows)):

@@ -48,10 +48,17 @@ class Checks:
 
     def _shapes(self) -> Iterator[str]:
         flows, paths = self._result.link_flows, self._paths
-        if flows.shape != self._network.tails.shape or not (np.isfinite(flows) & (flows >= 0)).all():
+        if (
+            flows.shape != self._network.tails.shape
+            or not (np.isfinite(flows) & (flows >= 0)).all()
+        ):
             yield f"The link flows are not {len(self._network.tails)} numbers of 0 or more"
-        yield from self._on_paths(~(np.isfinite(paths.flow) & (paths.flow >= 0)), "has a negative or NaN flow")
-        yield from self._on_paths(~(np.isfinite(paths.toll) & (paths.toll >= 0)), "has a negative or NaN toll")
+        yield from self._on_paths(
+            ~(np.isfinite(paths.flow) & (paths.flow >= 0)), "has a negative or NaN flow"
+        )
+        yield from self._on_paths(
+            ~(np.isfinite(paths.toll) & (paths.toll >= 0)), "has a negative or NaN toll"
+        )
         yield from self._on_paths(np.diff(paths.links.first) == 0, "has no links")
         if not len(paths):
             yield "There are no paths"
@@ -63,10 +70,14 @@ class Checks:
         expected = np.roll(heads, 1)
         expected[first[:-1]] = network.origins[pair]
         broken = np.logical_or.reduceat(tails != expected, first[:-1])
-        yield from self._on_paths(broken | (heads[first[1:] - 1] != network.destinations[pair]), "does not join them")
+        yield from self._on_paths(
+            broken | (heads[first[1:] - 1] != network.destinations[pair]), "does not join them"
+        )
         closed = ~network.through[tails]
         closed[first[:-1]] = False
-        yield from self._on_paths(np.logical_or.reduceat(closed, first[:-1]), "passes through a zone")
+        yield from self._on_paths(
+            np.logical_or.reduceat(closed, first[:-1]), "passes through a zone"
+        )
 
     def _flows(self) -> Iterator[str]:
         network, result, paths = self._network, self._result, self._paths
@@ -75,7 +86,9 @@ class Checks:
             at = int(wrong.argmax())
             yield f"The paths of {network.pairs[at]} carry {served[at]:.8g}, not its demand of {network.demand[at]:.8g}"
         loads = paths.flow @ self._uses
-        if (wrong := np.abs(loads - result.link_flows) > _FLOW * (loads + network.demand.mean())).any():
+        if (
+            wrong := np.abs(loads - result.link_flows) > _FLOW * (loads + network.demand.mean())
+        ).any():
             at = int(wrong.argmax())
             yield f"The paths put {loads[at]:.8g} on link {at}, not its flow of {result.link_flows[at]:.8g}"
         total = float((self._times * result.link_flows).sum())
@@ -92,7 +105,9 @@ class Checks:
         gap = float((excess * paths.flow).sum() / ((own * paths.flow).sum() or 1.0))
         allowed = result.relative_gap
         if result.status == "optimal":
-            allowed = min(allowed, result.settings["gap"] if isinstance(result, Assignment) else 0.0)
+            allowed = min(
+                allowed, result.settings["gap"] if isinstance(result, Assignment) else 0.0
+            )
         kind = "a user equilibrium" if selfish else "system optimal"
         if not gap <= 1.001 * allowed + (1e-13 if isinstance(result, Assignment) else 1e-8):
             yield f"The flows are not {kind} as claimed: their relative gap is {gap:.2e}"
@@ -144,18 +159,28 @@ class Checks:
         widths = self._distances.least(self._times)[1] + policy.settings["time_tie"]
         off = np.abs(self._uses @ self._times + paths.toll - costs[paths.pair])
         wrong = ~(off <= 2.001 * widths[paths.pair]) & ~paths.controlled
-        yield from self._on_paths(wrong, "has a time plus toll other than its pair's generalised cost")
+        yield from self._on_paths(
+            wrong, "has a time plus toll other than its pair's generalised cost"
+        )
 
-    def _selfish_routes(self, policy: Policy, weights: Floats, fleet: Floats, slack: float) -> Iterator[str]:
+    def _selfish_routes(
+        self, policy: Policy, weights: Floats, fleet: Floats, slack: float
+    ) -> Iterator[str]:
         paths, tolerance = self._paths, policy.settings["selfish_tolerance"]
         shortest, widths = self._distances.least(self._times)
         limits = (1 + tolerance) * shortest + widths
         slow = self._uses @ self._times > limits[paths.pair] + self._slack(widths)
-        yield from self._on_paths(slow & ~paths.controlled & (paths.flow > 0), "is too slow for selfish drivers")
+        yield from self._on_paths(
+            slow & ~paths.controlled & (paths.flow > 0), "is too slow for selfish drivers"
+        )
         if policy.bound <= 0:
             return
         network, prices = self._network, policy.duals.links if policy.duals else None
-        if prices is None or prices.shape != self._times.shape or not (np.isfinite(prices) & (prices >= 0)).all():
+        if (
+            prices is None
+            or prices.shape != self._times.shape
+            or not (np.isfinite(prices) & (prices >= 0)).all()
+        ):
             yield "The bound comes without link prices of 0 or more to prove it"
             return
         # All SO flows have the same total time on flat links, and may differ on each.
@@ -165,12 +190,17 @@ class Checks:
         worth = fleet * np.minimum(selfish, controlled)
         worth += (network.demand - fleet) * np.minimum(selfish, controlled + weights)
         proven = (worth.sum() - (prices * policy.link_flows).sum()) / network.total_demand
-        if np.ptp(np.append(prices[flat] / self._times[flat], rate)) > 1e-9 * rate or rate == np.inf:
+        if (
+            np.ptp(np.append(prices[flat] / self._times[flat], rate)) > 1e-9 * rate
+            or rate == np.inf
+        ):
             yield "The prices of flat links are not in proportion to their times"
         elif not policy.bound <= proven + slack:
             yield f"The link prices prove a bound of {proven:.8g}, not {policy.bound:.8g}"
 
-    def _priced_trips(self, prices: Floats, limits: Floats, widths: Floats, tolerance: float) -> tuple[Floats, Floats]:
+    def _priced_trips(
+        self, prices: Floats, limits: Floats, widths: Floats, tolerance: float
+    ) -> tuple[Floats, Floats]:
         """The cheapest MMTT path of each pair that SVs accept, and the cheapest of all."""
         distances, destinations = self._distances, self._network.destinations
         selfish, controlled = np.empty((2, len(destinations)))
@@ -178,11 +208,17 @@ class Checks:
             targets = destinations[pairs]
             tight = distances.tight(source, self._marginal, self._marginal_widths[pairs[0]])
             times = np.where(tight, self._times, np.inf)
-            controlled[pairs] = distances.from_origin(source, np.where(tight, prices, np.inf))[targets]
+            controlled[pairs] = distances.from_origin(source, np.where(tight, prices, np.inf))[
+                targets
+            ]
             if tolerance:
-                selfish[pairs] = distances.within_limits(source, prices, times, targets, limits[pairs])
+                selfish[pairs] = distances.within_limits(
+                    source, prices, times, targets, limits[pairs]
+                )
             else:
                 fast = np.where(distances.tight(source, times, widths[pairs[0]]), prices, np.inf)
                 accepted = distances.from_origin(source, times)[targets] <= limits[pairs]
-                selfish[pairs] = np.where(accepted, distances.from_origin(source, fast)[targets], np.inf)
+                selfish[pairs] = np.where(
+                    accepted, distances.from_origin(source, fast)[targets], np.inf
+                )
         return selfish, controlled

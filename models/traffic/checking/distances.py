@@ -22,7 +22,9 @@ class Distances:
         tails, heads = network.tails[self._order], network.heads[self._order]
         self._starts = np.flatnonzero(np.diff(tails * len(network.through) + heads, prepend=-1))
         self._heads = heads[self._starts].astype(np.int32)
-        self._first = tails[self._starts].searchsorted(np.arange(len(network.through) + 1)).astype(np.int32)
+        self._first = (
+            tails[self._starts].searchsorted(np.arange(len(network.through) + 1)).astype(np.int32)
+        )
 
     def origins(self) -> Iterator[tuple[int, Ints]]:
         """Each origin with its pairs."""
@@ -54,13 +56,20 @@ class Distances:
         """Whether each link lies on a shortest path from the source."""
         network, distance = self._network, self.from_origin(source, weights)
         with np.errstate(invalid="ignore"):
-            return distance[network.tails] + self._open(source, weights) - distance[network.heads] <= width
+            return (
+                distance[network.tails] + self._open(source, weights) - distance[network.heads]
+                <= width
+            )
 
-    def within_limits(self, source: int, prices: Floats, times: Floats, targets: Ints, limits: Floats) -> Floats:
+    def within_limits(
+        self, source: int, prices: Floats, times: Floats, targets: Ints, limits: Floats
+    ) -> Floats:
         """Each target's cheapest path among those whose time is within its limit."""
         network, leaving = self._network, defaultdict(list)
         for link in np.flatnonzero(np.isfinite(times)).tolist():
-            leaving[int(network.tails[link])].append((int(network.heads[link]), times[link], prices[link]))
+            leaving[int(network.tails[link])].append(
+                (int(network.heads[link]), times[link], prices[link])
+            )
         fastest = self.from_origin(source, times)
         latest = fastest + (limits - fastest[targets]).max()
         fronts: dict[int, list[tuple[float, float]]] = defaultdict(list)
@@ -72,4 +81,6 @@ class Distances:
                 for head, more_time, more_price in leaving[node]:
                     heapq.heappush(heap, (time + more_time, price + more_price, head))
         ends = zip(targets.tolist(), limits, strict=True)
-        return np.array([min((p for t, p in fronts[end] if t <= limit), default=np.inf) for end, limit in ends])
+        return np.array(
+            [min((p for t, p in fronts[end] if t <= limit), default=np.inf) for end, limit in ends]
+        )

@@ -55,7 +55,9 @@ def _problems(result: Result, network: Network) -> Iterator[str]:
         return
     for number, point in enumerate(result.points):
         yield from (f"Point {number}: {problem}" for problem in _problems(point, network))
-    if any(after.revenue > before.revenue * (1 + 1e-9) for before, after in itertools.pairwise(result)):
+    if any(
+        after.revenue > before.revenue * (1 + 1e-9) for before, after in itertools.pairwise(result)
+    ):
         yield "The revenue rises along the frontier"
 
 

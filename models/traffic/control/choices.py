@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from colgen.arrays import Bools, Floats, Hashes, Ints, offsets, owners, random_hashes, totals
+from colgen.arrays import Floats, Hashes, Ints, offsets, random_hashes
 from colgen.pricing.paths import Paths
 from colgen.pricing.shortest import Pairs, pairs_of, search
 from colgen.pricing.star import star_of
@@ -78,7 +78,14 @@ class Choices:
         seen = 0
         for start in range(0, count, step):
             last, rows, hashes, first, links = find_forks(
-                star, reverse, self.pairs, tight.first, tight.links, self.words, start, min(start + step, count)
+                star,
+                reverse,
+                self.pairs,
+                tight.first,
+                tight.links,
+                self.words,
+                start,
+                min(start + step, count),
             )
             distinct, places = np.unique(hashes, return_index=True)
             places = places[~np.isin(distinct, known)]
@@ -102,7 +109,9 @@ class Choices:
             while len(at):
                 found.append((owner, fork[at]))
                 owner, at = owner[before[at] >= 0], before[at][before[at] >= 0]
-            return np.concatenate([each[0] for each in found]), np.concatenate([each[1] for each in found])
+            return np.concatenate([each[0] for each in found]), np.concatenate(
+                [each[1] for each in found]
+            )
 
         signature = np.zeros(len(last), np.uint64)
         owner, chained = chains(last)
@@ -142,7 +151,9 @@ class Choices:
         """The least weight of each pair's MMTT paths."""
         return search(self.star, self.pairs, weights, self.tight, self.threads)[0]
 
-    def cheapest(self, pairs: Ints, weights: Floats, allowed: Paths | None = None) -> tuple[Floats, Paths]:
+    def cheapest(
+        self, pairs: Ints, weights: Floats, allowed: Paths | None = None
+    ) -> tuple[Floats, Paths]:
         """The cheapest MMTT path of each of some pairs, in order, or within ``allowed``."""
         network = self.network
         wanted = pairs_of(network.origins[pairs], network.destinations[pairs])

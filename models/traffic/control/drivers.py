@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from colgen.arrays import Bools, Floats, Ints
+from colgen.arrays import Floats, Ints
 from colgen.errors import InputError
 from colgen.pricing.labelling import Resources, labels_at, paths_of
 from colgen.pricing.paths import Paths
 from colgen.pricing.resources import checked_labels
-from colgen.pricing.star import grow_tree, new_tree, star_of
 from colgen.pricing.shortest import pairs_of, search
+from colgen.pricing.star import grow_tree, new_tree, star_of
 
 from ..results import Assignment
 from .choices import Choices, tie_widths
@@ -23,7 +23,9 @@ def check_tolerance(tolerance: float) -> None:
         raise InputError(f"The selfish tolerance must be 0 or more, such as 0.05, not {tolerance}")
 
 
-def time_limits(optimum: Assignment, tolerance: float, threads: int | None) -> tuple[Floats, Floats]:
+def time_limits(
+    optimum: Assignment, tolerance: float, threads: int | None
+) -> tuple[Floats, Floats]:
     """The longest time that each pair's SVs accept, and the width of its ties."""
     network = optimum.network
     star = star_of(network.tails, network.heads, network.through)

@@ -68,7 +68,15 @@ def _dominators(
 
 @compiled
 def _between(
-    reverse: Star, tight: Ints, origin: int, rank: Ints, above: Ints, last: int, seen: Ints, links: Ints, end: int
+    reverse: Star,
+    tight: Ints,
+    origin: int,
+    rank: Ints,
+    above: Ints,
+    last: int,
+    seen: Ints,
+    links: Ints,
+    end: int,
 ) -> int:
     """Append the links from the dominator of ``last`` to ``last``, and return the new end."""
     node, done, stamp = last, end, origin * len(rank) + last
@@ -110,7 +118,11 @@ def find_forks(
     """
     nodes = len(star.through)
     tight, seen = np.full(len(words), -1), np.full(nodes, -1)
-    rank, order, above = np.empty(nodes, np.int64), np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+    rank, order, above = (
+        np.empty(nodes, np.int64),
+        np.empty(nodes, np.int64),
+        np.empty(nodes, np.int64),
+    )
     latest, needed = np.empty(nodes, np.int64), np.full(nodes, -1)
     base = pairs.first[start]
     last = np.empty(pairs.first[stop] - base, np.int64)
@@ -149,7 +161,14 @@ def find_forks(
 
 @compiled
 def keep_fork_links(
-    first: Ints, links: Ints, groups: Ints, forks_first: Ints, forks: Ints, fork_first: Ints, fork_links: Ints, link_count: int
+    first: Ints,
+    links: Ints,
+    groups: Ints,
+    forks_first: Ints,
+    forks: Ints,
+    fork_first: Ints,
+    fork_links: Ints,
+    link_count: int,
 ) -> tuple[Ints, Ints]:
     """Of each path, the links that lie in its group's forks."""
     marked, current = np.full(link_count, -1), -1

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
-from colgen.arrays import Bools, Floats, owners
+from colgen.arrays import Floats, Ints, owners
 from colgen.pricing.paths import Paths
 
 from .choices import Choices
 
 
-def _limiting_links(choices: Choices) -> Bools:
-    """The links that need a row: those in forks, not flat, and no repeat of another's row.
+def _chains(choices: Choices) -> Ints:
+    """For each link, the first link of its chain, whose links all carry the same ways.
 
-    A link repeats the one before it if, in every fork with either, a path takes both or none.
+    A link continues the one before it if, in every fork with either, a way takes both or none.
     """
     network, links, count = choices.network, choices.forks.links, choices.link_count
     fork = owners(choices.forks.first) * len(network.node_ids)
@@ -31,47 +32,71 @@ def _limiting_links(choices: Choices) -> Bools:
     root = np.where((low == high) & (high >= 0) & (uses == uses[high]), high, np.arange(count))
     for _ in range(count.bit_length()):
         root = root[root]
-    candidates = np.flatnonzero((uses > 0) & ~network.flat)
-    limiting = np.zeros(count, bool)
-    limiting[candidates[np.unique(root[candidates], return_index=True)[1]]] = True
-    return limiting
+    return root
+
+
+def _outside_a_forest(choices: Choices, links: Ints, uses: Ints) -> Ints:
+    """Some of the links, whose flows settle those of the rest by flow conservation.
+
+    The rest is a spanning forest. It takes flat links first, whose flow is free and so settles
+    nothing, and then the most used ones, which keeps the columns sparse.
+    """
+    network, nodes = choices.network, len(choices.network.node_ids)
+    links = links[np.lexsort((-uses[links], ~network.flat[links]))]
+    ends = np.sort([network.tails[links], network.heads[links]], axis=0)
+    first = np.unique(ends[0] * nodes + ends[1], return_index=True)[1]
+    graph = sparse.csr_array((first + 1.0, tuple(ends[:, first].astype(np.int32))), (nodes, nodes))
+    return np.delete(links, csgraph.minimum_spanning_tree(graph).data.astype(int) - 1)
 
 
 class LinkRows:
-    """Constraint (52) over ways, in a form whose duals have one sign.
+    """Constraint (52) over ways: each link that is not flat carries its SO flow.
 
-    A link that is not flat carries at most its SO flow, and one more row caps the total time on
-    flat links at its SO value. All MMTT flows have the same total marginal time, so these hold
-    with equality, and flat links may carry any flow that is system optimal.
+    Flat links have no row, so they may carry any flow that is system optimal. Of a chain, one link
+    has a row. Unless ``redundant`` rows are wanted, so have only the links outside a forest.
     """
 
-    def __init__(self, choices: Choices, ways: Paths, flows: Floats) -> None:
-        self.links = np.flatnonzero(_limiting_links(choices))
-        self.loads = ways.loads(flows, choices.link_count)
-        self._row = np.full(choices.link_count, -1)
+    def __init__(
+        self, choices: Choices, ways: Paths, flows: Floats, *, redundant: bool = False
+    ) -> None:
+        flat, count, self._marginal = (
+            choices.network.flat,
+            choices.link_count,
+            choices.marginal_times,
+        )
+        forked, chain = np.unique(choices.forks.links), _chains(choices)
+        needed = (
+            forked
+            if redundant
+            else _outside_a_forest(choices, forked, np.bincount(ways.links, minlength=count))
+        )
+        links = forked[~flat[forked] & np.isin(chain[forked], chain[needed[~flat[needed]]])]
+        links = links[(-self._marginal[links]).argsort(kind="stable")]
+        self.links = np.sort(links[np.unique(chain[links], return_index=True)[1]])
+        self._row = np.full(count, -1)
         self._row[self.links] = np.arange(len(self.links))
-        forked = np.bincount(choices.forks.links, minlength=choices.link_count) > 0
-        flat_times = np.where(choices.network.flat & forked, choices.times, 0.0)
-        scale = flat_times.max(initial=0.0) or 1.0
-        self.flat_weights = flat_times / scale
-        # Paths tie only up to the assignment's precision, and the row leaves room for that.
-        noise = 1e-12 * (choices.marginal_times * self.loads).sum() / scale
-        self.upper = np.append(self.loads[self.links], (self.flat_weights * self.loads).sum() + noise)
+        self.loads = ways.loads(flows, count)
+        self.upper = self.loads[self.links]
+        # An empty link may cost nothing, and `searchable` could then not lift a negative price.
+        empty = self.upper <= 1e-12 * flows.max(initial=0.0)
+        self.lower = np.where(empty | (self._marginal[self.links] == 0), -np.inf, self.upper)
 
     def entries(self, ways: Paths) -> sparse.csc_array:
-        """A row per limiting link, and then the row of the flat links."""
         rows = self._row[ways.links]
-        flat = ways.sums(self.flat_weights)
-        count, with_flat = len(ways), np.flatnonzero(flat)
-        values = np.append(np.ones(np.count_nonzero(rows >= 0)), flat[with_flat])
-        places = (
-            np.append(rows[rows >= 0], np.full(len(with_flat), len(self.links))),
-            np.append(owners(ways.first)[rows >= 0], with_flat),
-        )
-        return sparse.csc_array((values, places), (len(self.upper), count))
+        places = (rows[rows >= 0], owners(ways.first)[rows >= 0])
+        return sparse.csc_array((np.ones(len(places[0])), places), (len(self.links), len(ways)))
 
     def prices(self, duals: Floats) -> Floats:
         """The price of each link, from the rows' duals."""
-        prices = -duals[-1] * self.flat_weights
-        prices[self.links] = -duals[:-1]
-        return prices + 0.0
+        prices = np.zeros(len(self._row))
+        prices[self.links] = -duals
+        return prices
+
+    def searchable(self, prices: Floats) -> Floats:
+        """Prices that rank a pair's MMTT paths alike and are not negative, as Dijkstra needs.
+
+        They add a multiple of marginal time, which is the same on all those paths.
+        """
+        negative = prices < 0
+        lift = (-prices[negative] / self._marginal[negative]).max(initial=0.0)
+        return np.maximum(0.0, prices + lift * self._marginal)

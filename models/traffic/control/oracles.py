@@ -62,7 +62,9 @@ def ask(
     limits += [] if time_limits is None else [(choices.times, time_limits[pairs])]
     ends = network.origins[pairs], network.destinations[pairs]
     copies = [(lengths.copy(), most.copy()) for lengths, most in limits]
-    request = PathRequest(network.graph, network.through.copy(), ends[0].copy(), ends[1].copy(), prices.copy(), copies)
+    request = PathRequest(
+        network.graph, network.through.copy(), ends[0].copy(), ends[1].copy(), prices.copy(), copies
+    )
     answer: list[Any] = list(oracle(request))
     if len(answer) != len(pairs):
         raise InputError(f"it gave {len(answer)} paths for {len(pairs)} pairs")
@@ -71,7 +73,11 @@ def ask(
         if not path.size:
             continue
         what = "its path from {} to {}".format(*network.pairs[pairs[index]])
-        if path.ndim != 1 or path.dtype.kind not in "iu" or not 0 <= path.min() <= path.max() < len(prices):
+        if (
+            path.ndim != 1
+            or path.dtype.kind not in "iu"
+            or not 0 <= path.min() <= path.max() < len(prices)
+        ):
             raise InputError(f"{what} is not a list of edge ids")
         nodes = np.append(ends[0][index], network.heads[path])
         joined = (network.tails[path] == nodes[:-1]).all() and nodes[-1] == ends[1][index]
@@ -121,11 +127,15 @@ def binary_program_oracle(request: PathRequest, /) -> list[list[int] | None]:
 
     paths: list[list[int] | None] = []
     for index, ends in enumerate(zip(request.origins, request.destinations, strict=True)):
-        found = PyomoSubproblem(_binary_program(request, index), weight, edges)(Duals({}, np.empty(0)))
+        found = PyomoSubproblem(_binary_program(request, index), weight, edges)(
+            Duals({}, np.empty(0))
+        )
         if found:  # The chosen edges may include cycles that cost nothing.
             chosen = sorted(found[0].data)
             subgraph = request.graph.subgraph_edges(chosen, delete_vertices=False)
-            paths.append([chosen[edge] for edge in subgraph.get_shortest_path(*ends, output="epath")])
+            paths.append(
+                [chosen[edge] for edge in subgraph.get_shortest_path(*ends, output="epath")]
+            )
         else:
             paths.append(None)
     return paths

@@ -13,14 +13,12 @@ from numpy.typing import ArrayLike
 from colgen.arrays import Floats, vector
 from colgen.clock import Clock
 from colgen.errors import InputError, SolverError
-from colgen.pricing.shortest import pairs_of, search
-from colgen.pricing.star import star_of
 from colgen.status import Status
 
 from ..assignment.equilibrium import as_optimum, is_precise
 from ..flows import PathFlows
 from ..network import Id, Network
-from ..results import TIE, Assignment, Policy, Prices
+from ..results import Assignment, Policy, Prices
 from .choices import Choices
 from .drivers import Drivers, check_tolerance, time_limits
 from .oracles import PathOracle
@@ -68,10 +66,15 @@ def _control(
 ) -> Policy:
     network, started = optimum.network, clock.elapsed
     demand, count = network.demand, len(network.demand)
-    weights, fleet = np.asarray(settings.get("weights", 1.0)), np.asarray(settings.get("fleet", 0.0))
+    weights, fleet = (
+        np.asarray(settings.get("weights", 1.0)),
+        np.asarray(settings.get("fleet", 0.0)),
+    )
     # The CAVs that a pair has cost nothing, so its demand falls into a free and a costly part.
     amounts = np.append(demand - fleet, fleet + 0 * demand)
-    every = Parts(np.tile(np.arange(count), 2), amounts, np.append(weights + 0 * demand, 0 * demand))
+    every = Parts(
+        np.tile(np.arange(count), 2), amounts, np.append(weights + 0 * demand, 0 * demand)
+    )
     parts = Parts(*(each[amounts > 0] for each in every))
 
     paths, duals, bound, columns, status = None, None, 0.0, 0, unproven(optimum)
@@ -79,7 +82,9 @@ def _control(
     try:
         if is_precise(optimum):
             choices = Choices(optimum, threads)
-            problem = ControlProblem(choices, Drivers(choices, settings["selfish_tolerance"]), parts, oracles)
+            problem = ControlProblem(
+                choices, Drivers(choices, settings["selfish_tolerance"]), parts, oracles
+            )
             paths, prices, result = problem.solve(clock)
             if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
                 raise SolverError(f"The control problem came out {result.status}, against theory")
@@ -94,7 +99,15 @@ def _control(
     if paths is None or not reproduces(optimum, paths):
         paths = _as_assigned(optimum, settings["selfish_tolerance"], threads)
     policy = policy_of(
-        optimum, paths, clock.elapsed - started, status=status, settings=settings, objective=0.0, bound=0.0, columns=columns, duals=duals
+        optimum,
+        paths,
+        clock.elapsed - started,
+        status=status,
+        settings=settings,
+        objective=0.0,
+        bound=0.0,
+        columns=columns,
+        duals=duals,
     )
     objective, bound = float((weights * policy.additions).sum()), max(0.0, bound)
     if duals and objective - bound <= _PROOF * (weights * demand).sum():
@@ -159,7 +172,11 @@ def fleet_shortfall(
     check_tolerance(selfish_tolerance)
     optimum = as_optimum(source, clock, threads)
     caps = np.minimum(_per_pair(optimum.network, fleet, 0.0, "The fleet"), optimum.network.demand)
-    settings = {"problem": "fleet", "selfish_tolerance": float(selfish_tolerance), "fleet": caps.tolist()}
+    settings = {
+        "problem": "fleet",
+        "selfish_tolerance": float(selfish_tolerance),
+        "fleet": caps.tolist(),
+    }
     return _control(optimum, settings, (None, None), clock, threads)
 
 

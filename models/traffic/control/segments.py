@@ -20,7 +20,9 @@ from .sharing import distinct, share, whole_flows
 
 
 @compiled
-def _stack(first: Ints, pieces_first: Ints, amounts: Floats, room: int) -> tuple[Ints, Ints, Floats]:
+def _stack(
+    first: Ints, pieces_first: Ints, amounts: Floats, room: int
+) -> tuple[Ints, Ints, Floats]:
     """Cut each taker's demand into layers that use one piece of each of its crossings.
 
     Returns each layer's taker, its pieces end to end, and its flow.
@@ -77,20 +79,33 @@ class Segments:
         forks = choices.group_forks.take(choices.group[pairs[first]])
         owner = owners(forks.first)
         example = first[owner]
-        segment, _ = distinct(np.where(whole[example] < 0, forks.links, -1), whole[example], widths[example])
+        segment, _ = distinct(
+            np.where(whole[example] < 0, forks.links, -1), whole[example], widths[example]
+        )
         crossings = distinct(owner, segment)[1]
         count = segment.max(initial=-1) + 1
-        self.crossed = Paths(offsets(np.bincount(owner[crossings], minlength=len(first))), segment[crossings].astype(np.int32))
+        self.crossed = Paths(
+            offsets(np.bincount(owner[crossings], minlength=len(first))),
+            segment[crossings].astype(np.int32),
+        )
         parts = distinct(segment, forks.links)[1]
-        self._forks = Paths(offsets(np.bincount(segment[parts], minlength=count)), forks.links[parts])
+        self._forks = Paths(
+            offsets(np.bincount(segment[parts], minlength=count)), forks.links[parts]
+        )
         order = np.lexsort((~selfish[example], segment))
         self.pair = pairs[example[order[segment[order].searchsorted(np.arange(count))]]]
         self.selfish = drivers.have_a_path[self.pair]
-        self.demand = self.crossed.loads(totals(bundle, choices.network.demand[pairs], len(first)), count)
+        self.demand = self.crossed.loads(
+            totals(bundle, choices.network.demand[pairs], len(first)), count
+        )
 
         asked, place = np.unique(self.pair, return_inverse=True)
         least, fastest = choices.cheapest(asked, choices.times)
-        spare = drivers.limits[self.pair] - least[place] if drivers.tolerance else drivers.widths[self.pair]
+        spare = (
+            drivers.limits[self.pair] - least[place]
+            if drivers.tolerance
+            else drivers.widths[self.pair]
+        )
         self._limits = self.ways(fastest.take(place), np.arange(count)).sums(choices.times) + spare
 
     def ways(self, paths: Paths, segments: Ints) -> Paths:
@@ -119,12 +134,16 @@ class Segments:
         choices, have_a_path = self._choices, self._drivers.have_a_path
         crossed, order = self.crossed.take(self.bundle[pairs]), (~fast).argsort(kind="stable")
         taker = owners(crossed.first)
-        crossing, giver, amounts = share(crossed.links.astype(np.int64), demands[taker], segments[order], flows[order])
+        crossing, giver, amounts = share(
+            crossed.links.astype(np.int64), demands[taker], segments[order], flows[order]
+        )
         by_crossing = crossing.argsort(kind="stable")
         room = int(crossed.lengths[taker[crossing]].sum())
         pieces_first = offsets(np.bincount(crossing, minlength=len(taker)))
         takers, pieces, flows = _stack(crossed.first, pieces_first, amounts[by_crossing], room)
-        layers = Paths(offsets(crossed.lengths[takers]), order[giver[by_crossing[pieces]]].astype(np.int32))
+        layers = Paths(
+            offsets(crossed.lengths[takers]), order[giver[by_crossing[pieces]]].astype(np.int32)
+        )
         controlled = (layers.sums(~fast * 1.0) > 0) | ~have_a_path[pairs[takers]]
         chosen, first = distinct(layers.hashes(ways.hashes(choices.words)))
         layers = layers.take(first)

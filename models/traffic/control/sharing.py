@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from colgen.arrays import Bools, Floats, Ints, owners, totals
+from colgen.arrays import Bools, Floats, Ints, totals
 from colgen.errors import SolverError
 from colgen.pricing.compiling import compiled
 from colgen.pricing.paths import Paths
@@ -28,7 +28,9 @@ def distinct(*features: np.ndarray) -> tuple[Ints, Ints]:
 
 
 @compiled
-def _fill(demand_set: Ints, demands: Floats, flow_set: Ints, flows: Floats) -> tuple[Ints, Ints, Floats]:
+def _fill(
+    demand_set: Ints, demands: Floats, flow_set: Ints, flows: Floats
+) -> tuple[Ints, Ints, Floats]:
     room = len(demands) + len(flows)
     takers, givers, amounts = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
     count, giver, left = 0, -1, 0.0
@@ -49,17 +51,27 @@ def _fill(demand_set: Ints, demands: Floats, flow_set: Ints, flows: Floats) -> t
     return takers[:count], givers[:count], amounts[:count]
 
 
-def share(demand_set: Ints, demands: Floats, flow_set: Ints, flows: Floats) -> tuple[Ints, Ints, Floats]:
+def share(
+    demand_set: Ints, demands: Floats, flow_set: Ints, flows: Floats
+) -> tuple[Ints, Ints, Floats]:
     """Within each set, fill demands from flows in turn. Returns demand, flow and amount."""
     if len(np.setdiff1d(demand_set, flow_set)):
         raise SolverError("The master's solution leaves an OD pair without flow")
     takers, givers = demand_set.argsort(kind="stable"), flow_set.argsort(kind="stable")
-    taker, giver, amount = _fill(demand_set[takers], demands[takers], flow_set[givers], flows[givers])
+    taker, giver, amount = _fill(
+        demand_set[takers], demands[takers], flow_set[givers], flows[givers]
+    )
     return takers[taker], givers[giver], amount
 
 
 def whole_flows(
-    choices: Choices, pairs: Ints, ways: Paths, chosen: Ints, flows: Floats, controlled: Bools, alone_controlled: Bools
+    choices: Choices,
+    pairs: Ints,
+    ways: Paths,
+    chosen: Ints,
+    flows: Floats,
+    controlled: Bools,
+    alone_controlled: Bools,
 ) -> PathFlows:
     """Flows on ways as flows on paths, with the pairs that have one path added."""
     alone = np.flatnonzero(choices.group < 0)
@@ -68,7 +80,9 @@ def whole_flows(
     pairs = np.append(pairs, alone)
     place, first = distinct(pairs, chosen, classes)
     flows = totals(place, np.append(flows, choices.network.demand[alone]), len(first))
-    return PathFlows(pairs[first], choices.paths(pairs[first], ways, chosen[first]), flows, classes[first])
+    return PathFlows(
+        pairs[first], choices.paths(pairs[first], ways, chosen[first]), flows, classes[first]
+    )
 
 
 def reproduces(optimum: Assignment, paths: PathFlows) -> bool:

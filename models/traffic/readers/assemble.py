@@ -97,7 +97,9 @@ def _pairs(trips: Trips, nodes: Ints, node_count: int, request: Request) -> dict
         raise InputError(f"{trips.origin.name}: the total demand overflows")
     if len(keys) < len(place):
         repeats = len(place) - len(keys)
-        request.notes.append(f"{trips.origin.name} lists {repeats:,} OD pairs again; they are summed.")
+        request.notes.append(
+            f"{trips.origin.name} lists {repeats:,} OD pairs again; they are summed."
+        )
     return {
         "origins": keys // node_count,
         "destinations": keys % node_count,
@@ -122,7 +124,9 @@ def assemble(name: str, links: Links, trips: Trips, request: Request) -> Network
         label_by_position(trips, links.usual_zones or node_ids, request)
 
     if links.zones is None:
-        zones = {zone: number[zone] for zone in (*links.usual_zones, *trips.zones) if zone in number}
+        zones = {
+            zone: number[zone] for zone in (*links.usual_zones, *trips.zones) if zone in number
+        }
     else:
         zones = {zone: number[node] for zone, node in links.zones.items()}
     if len(set(zones.values())) < len(zones):

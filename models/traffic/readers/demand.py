@@ -31,7 +31,11 @@ def _of_table(table: Table, request: Request) -> Trips:
     zones, (origins, destinations) = _positions(table.ids("origin"), table.ids("destination"))
     amounts = table.numbers(["demand"], request)["demand"]
     return Trips(
-        origin=table.origin, zones=zones, origins=origins, destinations=destinations, amounts=amounts
+        origin=table.origin,
+        zones=zones,
+        origins=origins,
+        destinations=destinations,
+        amounts=amounts,
     )
 
 
@@ -61,11 +65,15 @@ def _is_number(cell: str) -> bool:
     return cell.strip().replace(",", "").replace(".", "").isdigit()
 
 
-def _of_grid(rows: list[list[str]], lines: list[int], name: str, request: Request, semicolons: bool) -> Trips:
+def _of_grid(
+    rows: list[list[str]], lines: list[int], name: str, request: Request, semicolons: bool
+) -> Trips:
     """A matrix whose corner cell is empty or a word has labels; one of numbers alone has none."""
     width = len(rows[0])
     problems = Problems(Origin(name, lines.__getitem__))
-    problems.add(f"not {width} fields like the first row", np.array([len(r) != width for r in rows]))
+    problems.add(
+        f"not {width} fields like the first row", np.array([len(r) != width for r in rows])
+    )
     problems.report()
     row_ids, column_ids = as_ids(row[0] for row in rows[1:]), as_ids(rows[0][1:])
     labelled = not _is_number(rows[0][0])
@@ -95,7 +103,9 @@ def _of_grid(rows: list[list[str]], lines: list[int], name: str, request: Reques
 
 def trips_of_text(text: str, path: Path, request: Request) -> Trips:
     name = str(path)
-    if find_table(text[:100_000].rpartition("\n")[0], name, LINK_COLUMNS, ("tail", "head", "capacity")):
+    if find_table(
+        text[:100_000].rpartition("\n")[0], name, LINK_COLUMNS, ("tail", "head", "capacity")
+    ):
         raise InputError(f"{path} holds links, not trips. Are the two files swapped?")
     if table := find_table(text, name, TRIP_COLUMNS, _NEEDED):
         return _of_table(table, request)

@@ -35,15 +35,43 @@ _LINKS: Names = {
 }
 _NODES: Names = {**NODE_COLUMNS, "zone": "zone_id", "type": "node_type"}
 _CONFIG: Names = {"length": "long_length", "speed": "speed"}
-_NUMERIC = ("free_flow_time", "total_capacity", "capacity", "b", "power", "length", "free_speed", "lanes")
+_NUMERIC = (
+    "free_flow_time",
+    "total_capacity",
+    "capacity",
+    "b",
+    "power",
+    "length",
+    "free_speed",
+    "lanes",
+)
 _METRES = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
     **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1000.0),
     **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
     **dict.fromkeys(("mi", "mile", "miles"), 1609.344),
 }
-_METRES_PER_HOUR = {"mph": 1609.344, "kph": 1000.0, "kmh": 1000.0, "kmph": 1000.0, "ms": 3600.0, "mps": 3600.0}
-_NOT_CARS = {"walk", "w", "ped", "pedestrian", "bike", "b", "bicycle", "bus", "transit", "rail", "none"}
+_METRES_PER_HOUR = {
+    "mph": 1609.344,
+    "kph": 1000.0,
+    "kmh": 1000.0,
+    "kmph": 1000.0,
+    "ms": 3600.0,
+    "mps": 3600.0,
+}
+_NOT_CARS = {
+    "walk",
+    "w",
+    "ped",
+    "pedestrian",
+    "bike",
+    "b",
+    "bicycle",
+    "bus",
+    "transit",
+    "rail",
+    "none",
+}
 _PLAUSIBLE_METRES = (2.0, 50_000.0)  # For the median link.
 
 
@@ -53,14 +81,18 @@ def _unit(name: object, units: Mapping[str, float], where: object) -> float:
     return units[plain(name)]
 
 
-def _minutes(values: dict[str, Floats], config: Path | None, where: str, request: Request) -> Floats:
+def _minutes(
+    values: dict[str, Floats], config: Path | None, where: str, request: Request
+) -> Floats:
     """Free-flow times from lengths and speeds."""
     stated: dict[str, Id] = {}
     if config:
         table = read_table(read_text(config, request.notes), config, _CONFIG, ["length"])
         stated = {key: table.ids(key)[0] for key in table.columns if table.size}
     length_unit = request.length_unit or stated.get("length")
-    metres = _unit(length_unit or "mile", _METRES, "--length-unit" if request.length_unit else config)
+    metres = _unit(
+        length_unit or "mile", _METRES, "--length-unit" if request.length_unit else config
+    )
     if not length_unit or not stated.get("speed"):
         request.notes.append(
             f"{where}: no config.csv states both units, so lengths are taken in "
@@ -95,11 +127,15 @@ def _for_cars(table: Table, request: Request) -> Bools:
     uses = [set(re.findall(r"\w+", str(cell).lower())) for cell in table.ids("allowed_uses")]
     kept = np.array([not each or not each <= _NOT_CARS for each in uses], bool)
     if not kept.all():
-        request.notes.append(f"{table.origin.name}: {(~kept).sum():,} links closed to cars are left out.")
+        request.notes.append(
+            f"{table.origin.name}: {(~kept).sum():,} links closed to cars are left out."
+        )
     return kept
 
 
-def _zone_nodes(nodes: Table, centroids: Sequence[Id], wanted: Sequence[Id], request: Request) -> dict[Id, Id]:
+def _zone_nodes(
+    nodes: Table, centroids: Sequence[Id], wanted: Sequence[Id], request: Request
+) -> dict[Id, Id]:
     """A zone's node is its centroid, else its only node, else the one with the zone's own id.
 
     Where that fails and every zone is the id of a node, the demand is taken to be between nodes.
@@ -153,11 +189,15 @@ def read_gmns(
     with np.errstate(all="ignore"):
         if derived.any():
             problems.amounts("length", values["length"], derived)
-            problems.add("free_speed is not a positive number", derived & ~(values["free_speed"] > 0))
+            problems.add(
+                "free_speed is not a positive number", derived & ~(values["free_speed"] > 0)
+            )
             minutes = _minutes(values, config, table.origin.name, request)
             values["free_flow_time"] = np.where(derived, minutes, values["free_flow_time"])
         per_lane = values["capacity"] * np.where(np.isnan(values["lanes"]), 1.0, values["lanes"])
-    values["capacity"] = np.where(np.isnan(values["total_capacity"]), per_lane, values["total_capacity"])
+    values["capacity"] = np.where(
+        np.isnan(values["total_capacity"]), per_lane, values["total_capacity"]
+    )
     for name, usual in (("b", 0.15), ("power", 4.0), ("toll", 0.0)):
         values[name] = np.where(np.isnan(values[name]), usual, values[name])
 

@@ -47,7 +47,9 @@ class Request:
     def settings(self) -> dict[str, Any]:
         """The options that differ from their defaults."""
         given, usual = attrs.asdict(self), attrs.asdict(Request())
-        return {name: given[name] for name in given if name != "notes" and given[name] != usual[name]}
+        return {
+            name: given[name] for name in given if name != "notes" and given[name] != usual[name]
+        }
 
 
 @attrs.define(kw_only=True)

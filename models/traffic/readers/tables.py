@@ -87,7 +87,9 @@ def _columns(
     short = np.array([len(row) < named for row in rows], bool)
     short &= short.sum() < max(2, len(rows) / 2)
     problems.add("fewer fields than the header has, as in a cut-off file", short)
-    swallowed = [any(cell.count("\n") and cell.count(delimiter) >= named for cell in row) for row in rows]
+    swallowed = [
+        any(cell.count("\n") and cell.count(delimiter) >= named for cell in row) for row in rows
+    ]
     problems.add("a quotation mark before this is not closed", np.array(swallowed, bool))
     problems.report()
     return {key: [row[at] if at < len(row) else "" for row in rows] for key, at in places.items()}
@@ -110,7 +112,9 @@ def table_of(source: Any, name: str, names: Names) -> Table:
     header = list(source.keys())
     places = recognise(header, names, name)
     columns = {key: source[header[place]] for key, place in places.items()}
-    sizes = {len(each) for each in columns.values() if np.iterable(each) and not isinstance(each, str)}
+    sizes = {
+        len(each) for each in columns.values() if np.iterable(each) and not isinstance(each, str)
+    }
     if len(sizes) > 1:
         raise InputError(f"The columns of {name} differ in length: {sorted(sizes)}")
     size = max(sizes, default=1)

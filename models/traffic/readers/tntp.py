@@ -106,9 +106,15 @@ def _places(above: list[str], width: int, path: Path) -> dict[str, int]:
             if max(places.values()) >= width and len(names) > width:
                 lost = [name for name, place in places.items() if place >= width]
                 if set(lost) - {"toll"}:
-                    raise InputError(f"{path}: the header names '{lost[0]}', and the lines end before it")
-            if len(names) < width and any(_USUAL[:7].count(n) and _USUAL.index(n) != p for n, p in places.items()):
-                raise InputError(f"{path}: the header names {len(names)} columns, and lines have {width}")
+                    raise InputError(
+                        f"{path}: the header names '{lost[0]}', and the lines end before it"
+                    )
+            if len(names) < width and any(
+                _USUAL[:7].count(n) and _USUAL.index(n) != p for n, p in places.items()
+            ):
+                raise InputError(
+                    f"{path}: the header names {len(names)} columns, and lines have {width}"
+                )
             return {name: place for name, place in places.items() if place < width}
     if width < len(_USUAL[:7]):
         raise InputError(f"{path} has {width} fields a line and no header; expected {_USUAL[:7]}")
@@ -119,7 +125,10 @@ def read_links(text: str, path: Path, request: Request) -> Links:
     if ORIGIN_LINE.search(text[:100_000]):
         raise InputError(f"{path} holds trips, not links. Are the network and trips files swapped?")
     metadata = Metadata(text, path)
-    declared = {what: metadata.count(f"NUMBER OF {what.upper()}", what) for what in ("links", "nodes", "zones")}
+    declared = {
+        what: metadata.count(f"NUMBER OF {what.upper()}", what)
+        for what in ("links", "nodes", "zones")
+    }
     above, rows, lines = _split(text)
     if not rows:
         raise InputError(f"{path} has no links. It may be cut off, or not a network file")
@@ -129,7 +138,10 @@ def read_links(text: str, path: Path, request: Request) -> Links:
     links = links_of_table(Table(origin, columns, len(rows)), request)
     problems = Problems(origin)
     for name, ends in zip(NEEDED, (links.tails, links.heads), strict=False):
-        ends[:] = [int(end) if isinstance(end, str) and re.fullmatch("[0-9]{1,18}", end) else end for end in ends]
+        ends[:] = [
+            int(end) if isinstance(end, str) and re.fullmatch("[0-9]{1,18}", end) else end
+            for end in ends
+        ]
         bad = np.array([not isinstance(end, int) or end < 0 for end in ends])
         problems.add(f"the {name} is not a node number", bad, ends)
     problems.report()
@@ -156,4 +168,6 @@ def node_table(text: str, path: Path) -> Table:
     rows, width = _align(rows, origin)
     if width < 3:
         raise InputError(f"{path} needs a node, an x and a y on each line")
-    return Table(origin, {key: [row[at] for row in rows] for at, key in enumerate(NODE_COLUMNS)}, len(rows))
+    return Table(
+        origin, {key: [row[at] for row in rows] for at, key in enumerate(NODE_COLUMNS)}, len(rows)
+    )

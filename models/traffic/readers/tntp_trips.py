@@ -31,7 +31,9 @@ def _check_total(
     if not words:
         return
     try:
-        stated = Decimal(words[0].replace(",", "." if words[0].count(",") == 1 and "." not in words[0] else ""))
+        stated = Decimal(
+            words[0].replace(",", "." if words[0].count(",") == 1 and "." not in words[0] else "")
+        )
         declared, digit = float(stated), 10.0 ** min(int(stated.as_tuple().exponent), 300)
     except (InvalidOperation, ValueError):
         raise InputError(f"{metadata.path}: <TOTAL OD FLOW> is {words[0][:30]!r}") from None
@@ -59,7 +61,9 @@ def read_trips(text: str, path: Path, request: Request) -> Trips:
         if "numberoflinks" in metadata.tags or "init_node" in text[:5000].lower():
             raise InputError(f"{path} holds links, not trips. Are the two files swapped?")
         raise InputError(f"{path} has no 'Origin' line. It may be cut off, or not a trips file")
-    if stray := re.search(r"^[ \t]*[0-9]+[ \t]*:[ \t]*[0-9.,]+[ \t]*;", text[: first.start()], re.M):
+    if stray := re.search(
+        r"^[ \t]*[0-9]+[ \t]*:[ \t]*[0-9.,]+[ \t]*;", text[: first.start()], re.M
+    ):
         raise InputError(f"{path}, line {_line(text, stray.start())}: trips before any 'Origin'")
     if text.find("~", first.start()) > 0 or text.find("#", first.start()) > 0:
         text = re.sub(r"[~#].*", "", text)
@@ -71,7 +75,13 @@ def read_trips(text: str, path: Path, request: Request) -> Trips:
                 raise InputError(f"{path}, line {_line(text, at.start())}: a comma in a number")
 
     headings = list(ORIGIN_LINE.finditer(text))
-    spans = list(zip([h.end() for h in headings], [*(h.start() for h in headings[1:]), len(text)], strict=True))
+    spans = list(
+        zip(
+            [h.end() for h in headings],
+            [*(h.start() for h in headings[1:]), len(text)],
+            strict=True,
+        )
+    )
     blocks = []
     for heading, (start, stop) in zip(headings, spans, strict=True):
         good = _ENTRIES.match(text, start, stop)

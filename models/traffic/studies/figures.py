@@ -24,7 +24,9 @@ def available() -> bool:
 
 def check_target(path: PathLike) -> None:
     """Fail now if a plot could not be saved here later."""
-    known = import_extra("matplotlib.backend_bases", "plot").FigureCanvasBase.get_supported_filetypes()
+    known = import_extra(
+        "matplotlib.backend_bases", "plot"
+    ).FigureCanvasBase.get_supported_filetypes()
     if Path(path).suffix[1:].lower() not in known:
         raise InputError(f"Cannot tell the picture format of {path}; end it in .png, .svg or .pdf")
     check_writable(path)
@@ -38,7 +40,9 @@ def save(path: PathLike, draw: Callable[[Any], object], panels: int = 1) -> None
         figure.savefig(temporary)
 
 
-def _line(ax: Any, rows: Rows, column: str, name: str, *style: str, label: str | None = None) -> None:
+def _line(
+    ax: Any, rows: Rows, column: str, name: str, *style: str, label: str | None = None
+) -> None:
     ax.plot([row["demand"] for row in rows], [row[column] for row in rows], *style, label=label)
     ax.set(xlabel="Demand", ylabel=name)
     ax.grid(alpha=0.3)
@@ -54,7 +58,9 @@ def braess(axes: Any, rows: Rows) -> None:
 def braess_removals(axes: Any, rows: Rows) -> None:
     for ax, link, style in ((axes[0], "1-4", "-"), (axes[0], "3-2", "--"), (axes[1], "3-4", "-")):
         own = [row for row in rows if row["removed_link"] == link]
-        _line(ax, own, "mcr_percent", "Minimum control ratio (%)", style, label=f"Without link {link}")
+        _line(
+            ax, own, "mcr_percent", "Minimum control ratio (%)", style, label=f"Without link {link}"
+        )
         ax.set_ylim(-5, 105)
         ax.legend()
 

@@ -47,12 +47,18 @@ def _unless_interrupted(result: Any) -> Any:
 def _folders(data: Path, names: Sequence[str], quick: bool) -> dict[str, Path]:
     known = {name.lower(): name for name in PUBLISHED}
     if unknown := [name for name in names if name.lower() not in known]:
-        raise InputError(f"{unknown[0]!r} is not one of the paper's networks: {', '.join(PUBLISHED)}")
+        raise InputError(
+            f"{unknown[0]!r} is not one of the paper's networks: {', '.join(PUBLISHED)}"
+        )
     root = data / "tntp" if (data / "tntp").is_dir() else data
-    wanted = [known[name.lower()] for name in names] or list(_QUICK_NETWORKS if quick else PUBLISHED)
+    wanted = [known[name.lower()] for name in names] or list(
+        _QUICK_NETWORKS if quick else PUBLISHED
+    )
     missing = [name for name in wanted if not (root / name).is_dir()]
     if missing and (names or missing == wanted):
-        raise InputError(f"{root} has no folder {missing[0]}. `colgen fetch {missing[0]}` downloads it")
+        raise InputError(
+            f"{root} has no folder {missing[0]}. `colgen fetch {missing[0]}` downloads it"
+        )
     for name in missing:
         _LOGGER.warning("%s has no folder %s, so that network is left out.", root, name)
     return {name: root / name for name in wanted if name not in missing}
@@ -62,7 +68,12 @@ class Reproduction:
     """Writes each table and figure to a folder as soon as it has more to show."""
 
     def __init__(
-        self, out: PathLike, quick: bool, time_limit: float | None, threads: int | None, executor: Executor | None
+        self,
+        out: PathLike,
+        quick: bool,
+        time_limit: float | None,
+        threads: int | None,
+        executor: Executor | None,
     ) -> None:
         self._out, self._quick, self._threads, self._executor = Path(out), quick, threads, executor
         effort = _Effort(3.0, 4, 3, 25) if quick else _Effort(300.0, 8, 11, 121)
@@ -80,7 +91,9 @@ class Reproduction:
         for name, folder in folders.items():
             _LOGGER.info("Network %s", name, extra={"keep": True})
             try:
-                self._network(name, _unless_interrupted(system_optimum(load(folder), threads=self._threads)))
+                self._network(
+                    name, _unless_interrupted(system_optimum(load(folder), threads=self._threads))
+                )
             except InputError as error:
                 _LOGGER.warning("%s is left out: %s", name, error)
                 self._add("failures", [{"network": name, "error": str(error)}])
@@ -93,14 +106,22 @@ class Reproduction:
 
     def report(self) -> str:
         """The tables in Markdown."""
+
         def cell(value: Any) -> str:
-            return f"{value:.6g}" if isinstance(value, float) else "" if value is None else str(value)
+            return (
+                f"{value:.6g}" if isinstance(value, float) else "" if value is None else str(value)
+            )
 
         lines = []
         for name in ("table2", "table3", "table4", "figure9", "failures"):
             if columns := columns_of(self.tables.get(name, [])):
                 rows = [list(columns), ["---"] * len(columns), *zip(*columns.values(), strict=True)]
-                lines += [f"## {name}", "", *(f"| {' | '.join(map(cell, row))} |" for row in rows), ""]
+                lines += [
+                    f"## {name}",
+                    "",
+                    *(f"| {' | '.join(map(cell, row))} |" for row in rows),
+                    "",
+                ]
         return "\n".join(lines)
 
     def _draw(self, name: str, draw: Callable[[Any], None], panels: int = 1) -> None:
@@ -122,20 +143,55 @@ class Reproduction:
 
         demands = np.linspace(0, 12, self._effort.braess_points)[1:].tolist()
         self._add("table2", [flows(demand) for demand in (1.0, 20 / 11, 3.0, 40 / 9, 6.0, 10.0)])
-        self._add("figure5", [flows(demand) for demand in sorted([*demands, 80 / 9 - 1e-6, 80 / 9 + 1e-6])])
+        self._add(
+            "figure5",
+            [flows(demand) for demand in sorted([*demands, 80 / 9 - 1e-6, 80 / 9 + 1e-6])],
+        )
         for link, name in ((1, "1-4"), (2, "3-2"), (3, "3-4")):
-            found = sweep(braess(1.0), [Scenario(demand_scale=each, removed_links=[link]) for each in demands])
+            found = sweep(
+                braess(1.0), [Scenario(demand_scale=each, removed_links=[link]) for each in demands]
+            )
             points = _unless_interrupted(found).points
-            self._add("figure6", [{"removed_link": name, "demand": p["demand_scale"], "mcr_percent": 100 * p["control_ratio"]} for p in points])
+            self._add(
+                "figure6",
+                [
+                    {
+                        "removed_link": name,
+                        "demand": p["demand_scale"],
+                        "mcr_percent": 100 * p["control_ratio"],
+                    }
+                    for p in points
+                ],
+            )
         self._draw("figure5", lambda axes: figures.braess(axes, self.tables["figure5"]), 2)
         self._draw("figure6", lambda axes: figures.braess_removals(axes, self.tables["figure6"]), 2)
 
     def _network(self, name: str, optimum: Assignment) -> None:
-        paper, effort, threads, network = PUBLISHED[name], self._effort, self._threads, optimum.network
+        paper, effort, threads, network = (
+            PUBLISHED[name],
+            self._effort,
+            self._threads,
+            optimum.network,
+        )
         mcr = _unless_interrupted(minimum_control_ratio(optimum, threads=threads))
-        sizes = {"zones": len(network.zones), "nodes": len(network.node_ids), "links": len(network.tails)}
+        sizes = {
+            "zones": len(network.zones),
+            "nodes": len(network.node_ids),
+            "links": len(network.tails),
+        }
         ours = {"mcr_percent": 100 * mcr.control_ratio, "published": paper.mcr}
-        self._add("table3", [{"network": name, **sizes, **ours, "status": str(mcr.status), "gap_percent": round(100 * mcr.gap, 4)}])
+        self._add(
+            "table3",
+            [
+                {
+                    "network": name,
+                    **sizes,
+                    **ours,
+                    "status": str(mcr.status),
+                    "gap_percent": round(100 * mcr.gap, 4),
+                }
+            ],
+        )
 
         steps = np.linspace(0, 1, effort.sweep_points).round(6).tolist()
         for figure, scenarios in (
@@ -143,12 +199,16 @@ class Reproduction:
             ("figure8", [Scenario(demand_pattern=step) for step in steps]),
         ):
             journal = make_folder(self._out / "sweeps") / f"{name}-{figure}.json"
-            found = sweep(optimum, scenarios, checkpoint=journal, executor=self._executor, threads=threads)
+            found = sweep(
+                optimum, scenarios, checkpoint=journal, executor=self._executor, threads=threads
+            )
             self._sweeps[figure][name] = _unless_interrupted(found)
             self._add(figure, [{"network": name, **point} for point in found.points])
             self._draw(figure, lambda axes, key=figure: figures.sweeps(axes, self._sweeps[key]))  # type: ignore[misc]
 
-        zrcr = _unless_interrupted(zero_revenue_control_ratio(optimum, time_limit=effort.seconds, threads=threads))
+        zrcr = _unless_interrupted(
+            zero_revenue_control_ratio(optimum, time_limit=effort.seconds, threads=threads)
+        )
         counts = count_paths(optimum, threads=threads)
         row = {
             "network": name,
@@ -166,7 +226,13 @@ class Reproduction:
 
         if paper.zcrr is not None:
             frontier = self._frontiers[name] = _unless_interrupted(
-                pareto_frontier(optimum, effort.frontier_points, time_limit=2 * effort.seconds, threads=threads, executor=self._executor)
+                pareto_frontier(
+                    optimum,
+                    effort.frontier_points,
+                    time_limit=2 * effort.seconds,
+                    threads=threads,
+                    executor=self._executor,
+                )
             )
             rows: Rows = [
                 {
@@ -180,4 +246,8 @@ class Reproduction:
                 for number, point in enumerate(frontier)
             ]
             self._add("figure9", rows)
-            self._draw("figure9", lambda axes: figures.frontiers(axes, self._frontiers), len(self._frontiers))
+            self._draw(
+                "figure9",
+                lambda axes: figures.frontiers(axes, self._frontiers),
+                len(self._frontiers),
+            )

@@ -32,4 +32,6 @@ def braess_flows(demand: float) -> tuple[float, float]:
     """Table 2: the SO flow on each outer path, and on the path across."""
     if demand <= 20 / 11:
         return 0.0, demand
-    return ((11 * demand - 20) / 13, (40 - 9 * demand) / 13) if demand <= 40 / 9 else (demand / 2, 0.0)
+    return (
+        ((11 * demand - 20) / 13, (40 - 9 * demand) / 13) if demand <= 40 / 9 else (demand / 2, 0.0)
+    )

@@ -51,7 +51,9 @@ class Scenario:
     """
 
     demand_scale: float = attrs.field(default=1.0, converter=float)
-    demand_pattern: float | None = attrs.field(default=None, converter=attrs.converters.optional(float))
+    demand_pattern: float | None = attrs.field(
+        default=None, converter=attrs.converters.optional(float)
+    )
     centre: Id | None = None
     removed_links: tuple[int, ...] = attrs.field(default=(), converter=_links)
     selfish_tolerance: float = attrs.field(default=0.0, converter=float)
@@ -115,9 +117,14 @@ def _solve(base: Assignment, scenario: Scenario, seconds: float, threads: int | 
     clock = Clock(seconds)
     figures = ("control_ratio", "bound", "total_travel_time", "relative_gap")
     try:
-        optimum = system_optimum(scenario.apply(base.network), start=base, time_limit=seconds, threads=threads)
+        optimum = system_optimum(
+            scenario.apply(base.network), start=base, time_limit=seconds, threads=threads
+        )
         policy = minimum_control_ratio(
-            optimum, selfish_tolerance=scenario.selfish_tolerance, time_limit=clock.remaining, threads=threads
+            optimum,
+            selfish_tolerance=scenario.selfish_tolerance,
+            time_limit=clock.remaining,
+            threads=threads,
         )
     except Exception as error:
         cause = str(error) if isinstance(error, InputError) else repr(error)
@@ -136,24 +143,41 @@ class _Journal:
             check_writable(path)
         if path is not None and Path(path).exists():
             document = read_document(path)
-            if (document.get("problem"), document.get("fingerprint")) != ("sweep", self._fingerprint):
-                raise InputError(f"{path} exists and is not a sweep of this network. Name another file")
+            if (document.get("problem"), document.get("fingerprint")) != (
+                "sweep",
+                self._fingerprint,
+            ):
+                raise InputError(
+                    f"{path} exists and is not a sweep of this network. Name another file"
+                )
             try:
                 for point in document["points"]:
-                    self.points[Scenario(**{key: point[key] for key in attrs.fields_dict(Scenario)})] = point
+                    self.points[
+                        Scenario(**{key: point[key] for key in attrs.fields_dict(Scenario)})
+                    ] = point
             except (KeyError, TypeError, ValueError) as error:
                 raise InputError(f"{path} is damaged: {error!r}") from None
 
     def add(self, scenario: Scenario, point: Point) -> None:
         self.points[scenario] = point
         if self._path is not None:
-            head = {"format_version": FORMAT_VERSION, "problem": "sweep", "fingerprint": self._fingerprint}
+            head = {
+                "format_version": FORMAT_VERSION,
+                "problem": "sweep",
+                "fingerprint": self._fingerprint,
+            }
             with replacing(self._path) as temporary:
-                temporary.write_text(json.dumps({**head, "points": list(self.points.values())}, indent=1))
+                temporary.write_text(
+                    json.dumps({**head, "points": list(self.points.values())}, indent=1)
+                )
 
 
 def _finished(
-    base: Assignment, scenarios: Sequence[Scenario], clock: Clock, threads: int | None, executor: Executor | None
+    base: Assignment,
+    scenarios: Sequence[Scenario],
+    clock: Clock,
+    threads: int | None,
+    executor: Executor | None,
 ) -> Iterator[tuple[Scenario, Point]]:
     if executor is None:
         for scenario in scenarios:
@@ -161,11 +185,16 @@ def _finished(
                 yield scenario, _solve(base, scenario, clock.remaining, threads)
         return
     sent = shared(executor, base)
-    futures = {executor.submit(_solve, sent, each, clock.remaining, threads): each for each in scenarios}
+    futures = {
+        executor.submit(_solve, sent, each, clock.remaining, threads): each for each in scenarios
+    }
     try:
         for future in as_completed(futures, min(clock.remaining, 1e9)):
             if error := future.exception():  # The worker itself failed.
-                yield futures[future], {**_described(futures[future]), "status": FAILED, "error": repr(error)}
+                yield (
+                    futures[future],
+                    {**_described(futures[future]), "status": FAILED, "error": repr(error)},
+                )
             else:
                 yield futures[future], future.result()
     except TimeoutError:
@@ -201,18 +230,28 @@ def sweep(
     base = as_optimum(source, clock, threads)
     journal = _Journal(checkpoint, base.network)
     status = Status.TIME_LIMIT
-    todo = [each for each in dict.fromkeys(wanted) if journal.points.get(each, {}).get("status") != "optimal"]
+    todo = [
+        each
+        for each in dict.fromkeys(wanted)
+        if journal.points.get(each, {}).get("status") != "optimal"
+    ]
     try:
         if base.status == Status.INTERRUPTED:
             raise KeyboardInterrupt
-        for done, (scenario, point) in enumerate(_finished(base, todo, clock, threads, executor), 1):
+        for done, (scenario, point) in enumerate(
+            _finished(base, todo, clock, threads, executor), 1
+        ):
             if point["status"] == Status.INTERRUPTED:
                 raise KeyboardInterrupt
             journal.add(scenario, point)
-            _LOGGER.info("Scenario %d of %d: %s", done, len(todo), point["status"], extra={"keep": True})
+            _LOGGER.info(
+                "Scenario %d of %d: %s", done, len(todo), point["status"], extra={"keep": True}
+            )
     except KeyboardInterrupt:
         status = Status.INTERRUPTED
     points = [journal.points[each] for each in wanted if each in journal.points]
     if len(points) == len(wanted):
-        status = Status.OPTIMAL if all(p["status"] == "optimal" for p in points) else Status.FEASIBLE
+        status = (
+            Status.OPTIMAL if all(p["status"] == "optimal" for p in points) else Status.FEASIBLE
+        )
     return Sweep(points, status)

@@ -65,9 +65,11 @@ class Catalogue:
         self._searches: dict[int, WindowSearch] = {}
         self._tables: Tables | None = None
         pairs, ways, flows = choices.optimum_ways()
-        self.rows = LinkRows(choices, ways, flows)
+        self.rows = LinkRows(choices, ways, flows, redundant=True)  # HiGHS finds more cuts so.
         numbers = self.add(choices.group[pairs], ways)
-        self.start = Plan(pairs, numbers, self.tables.time[numbers], flows, np.zeros(len(flows), bool))
+        self.start = Plan(
+            pairs, numbers, self.tables.time[numbers], flows, np.zeros(len(flows), bool)
+        )
 
     def _level(self, group: int, time: float) -> float:
         levels = self._levels[group]
@@ -95,7 +97,9 @@ class Catalogue:
         if self._tables is None:
             group, time = np.array(self._group, np.int64), np.array(self._time)
             first = offsets(np.bincount(group, minlength=len(self.complete)))
-            self._tables = Tables(time, self.rows.entries(self.ways), first, np.lexsort((time, group)))
+            self._tables = Tables(
+                time, self.rows.entries(self.ways), first, np.lexsort((time, group))
+            )
         return self._tables
 
     def search(self, group: int) -> WindowSearch:

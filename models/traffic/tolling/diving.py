@@ -43,7 +43,12 @@ def dive(catalogue: Catalogue, goal: Goal, plan: Plan, clock: Clock) -> Plan:
         done += len(batch)
         room: dict[int, dict[float, float]] = defaultdict(lambda: defaultdict(float))
         undecided = plan.take(np.isnan(levels[plan.pair]))
-        for key, time, flow in zip(group[undecided.pair].tolist(), undecided.time.tolist(), undecided.flow.tolist(), strict=True):
+        for key, time, flow in zip(
+            group[undecided.pair].tolist(),
+            undecided.time.tolist(),
+            undecided.flow.tolist(),
+            strict=True,
+        ):
             room[key][time] += flow
         for pair in batch.tolist():
             own = room[group[pair]]

@@ -25,7 +25,11 @@ class ForkGraph:
     @cached_property
     def places(self) -> dict[int, int]:
         """Each node's place in an order that all links follow, except those that close a cycle."""
-        finished, seen, stack = [], {self.entry, self.exit}, [(self.entry, iter(self.leaving[self.entry]))]
+        finished, seen, stack = (
+            [],
+            {self.entry, self.exit},
+            [(self.entry, iter(self.leaving[self.entry]))],
+        )
         while stack:
             head = next((head for _, head in stack[-1][1] if head not in seen), None)
             if head is None:
@@ -39,7 +43,11 @@ class ForkGraph:
     def forward(self) -> list[tuple[int, int, int]]:
         """``(tail's place, head's place, link)`` of the links that follow the order, by tail."""
         places = self.places
-        links = [(places[tail], places[head], link) for tail in places for link, head in self.leaving[tail]]
+        links = [
+            (places[tail], places[head], link)
+            for tail in places
+            for link, head in self.leaving[tail]
+        ]
         return [each for each in links if each[0] < each[1]]
 
     @cached_property

@@ -41,9 +41,13 @@ class Program:
         self._entries: list[tuple[Any, Any, Any]] = []
         self._variable_count = self._row_count = 0
 
-    def variables(self, start: Floats, cost: Any = 0.0, upper: Any = np.inf, *, binary: bool = False) -> Ints:
+    def variables(
+        self, start: Floats, cost: Any = 0.0, upper: Any = np.inf, *, binary: bool = False
+    ) -> Ints:
         zeros = np.zeros(len(start))
-        self._variables.append((start + zeros, cost + zeros, (1.0 if binary else upper) + zeros, binary))
+        self._variables.append(
+            (start + zeros, cost + zeros, (1.0 if binary else upper) + zeros, binary)
+        )
         self._variable_count += len(start)
         return np.arange(self._variable_count - len(start), self._variable_count)
 
@@ -63,7 +67,9 @@ class Program:
         starts, done = {}, 0
         for number, (start, cost, upper, binary) in enumerate(self._variables):
             entries = {rows: matrix[:, done : done + len(start)]}
-            starts[master.add_variables(str(number), cost, entries, upper=upper, integer=binary)] = start
+            starts[
+                master.add_variables(str(number), cost, entries, upper=upper, integer=binary)
+            ] = start
             done += len(start)
         result = colgen.solve(master, integer=True, start=starts, **options)
         if result.solution is None:
@@ -90,14 +96,18 @@ class Options(NamedTuple):
 
 
 class Formulation:
-    def __init__(self, goal: Goal, tables: Tables, units: Units, options: Options, time_unit: float) -> None:
+    def __init__(
+        self, goal: Goal, tables: Tables, units: Units, options: Options, time_unit: float
+    ) -> None:
         self.program = program = Program()
         self._goal, self._units, self._options = goal, units, options
         self._time_unit = time_unit
         unit, self._time = options.unit, tables.time[options.way]
         chosen = self._chosen = np.flatnonzero(units.choosing[unit])
         # The levels of the choosing units, numbered by unit and then by time.
-        new = (np.diff(unit[chosen], prepend=-1) != 0) | (np.diff(self._time[chosen], prepend=0) != 0)
+        new = (np.diff(unit[chosen], prepend=-1) != 0) | (
+            np.diff(self._time[chosen], prepend=0) != 0
+        )
         self._level_of = np.cumsum(new) - 1
         self._level_unit, self._level_time = unit[chosen][new], self._time[chosen][new]
         self._lowest = self._level_unit.searchsorted(self._level_unit)
@@ -111,9 +121,14 @@ class Formulation:
         self._kind, self._option = np.isfinite(costs).nonzero()
         start = np.array([options.selfish, options.controlled])[self._kind, self._option]
         self.flows = program.variables(start, costs[self._kind, self._option])
-        self._selfish = self.flows[: (self._kind == 0).sum()][self._option[self._kind == 0].searchsorted(chosen)]
+        self._selfish = self.flows[: (self._kind == 0).sum()][
+            self._option[self._kind == 0].searchsorted(chosen)
+        ]
         self.ways = options.way[self._option]
-        program.add(program.rows(len(units.demand), units.demand, units.demand)[unit[self._option]], self.flows)
+        program.add(
+            program.rows(len(units.demand), units.demand, units.demand)[unit[self._option]],
+            self.flows,
+        )
         if goal.budget:
             program.add(program.rows(1, upper=goal.budget), self.flows[self._kind == 1])
         self._binaries = self._one_level() if goal.budget is None else self._top_level()
@@ -145,14 +160,18 @@ class Formulation:
         steps = np.diff(self._level_time, prepend=0)[above] / self._time_unit
 
         def from_here_up(values: Floats) -> Floats:
-            sums = np.append(totals(self._level_of, values[self._chosen], count)[::-1].cumsum()[::-1], 0.0)
+            sums = np.append(
+                totals(self._level_of, values[self._chosen], count)[::-1].cumsum()[::-1], 0.0
+            )
             return np.maximum(0.0, sums[:-1] - sums[owner.searchsorted(owner, "right")])
 
         present = from_here_up(self._options.selfish)
         reached = self._level_time[above] <= self._units.level[owner[above]]
         slower = program.variables(present)
         binaries = np.full(count, -1)
-        binaries[above] = program.variables(reached, steps * demand[above] * (self._goal.budget == 0), binary=True)
+        binaries[above] = program.variables(
+            reached, steps * demand[above] * (self._goal.budget == 0), binary=True
+        )
         rows = program.rows(count, 0.0, 0.0)
         program.add(rows, slower)
         program.add(rows[self._level_of], self._selfish, -1.0)
@@ -170,7 +189,12 @@ class Formulation:
             lowest = self._lowest[above]
             paying = program.variables((present[lowest] - present[above]).clip(0) * reached, steps)
             rows = program.rows(len(above), lower=-demand[above])
-            for variables, value in ((paying, 1.0), (slower[lowest], -1.0), (slower[above], 1.0), (binaries[above], -demand[above])):
+            for variables, value in (
+                (paying, 1.0),
+                (slower[lowest], -1.0),
+                (slower[above], 1.0),
+                (binaries[above], -demand[above]),
+            ):
                 program.add(rows, variables, value)
         return binaries
 
@@ -179,7 +203,11 @@ class Formulation:
         levels = np.where(self._units.choosing, -np.inf, self._units.level)
         on = (self._binaries < 0) | (values[self._binaries] > 0.5)
         np.maximum.at(levels, self._level_unit[on], self._level_time[on])
-        unit, flows, controlled = self._options.unit[self._option], values[self.flows], self._kind == 1
+        unit, flows, controlled = (
+            self._options.unit[self._option],
+            values[self.flows],
+            self._kind == 1,
+        )
         toll = levels[unit] - self._time[self._option]
         fits = (toll == 0) if self._goal.budget is None else (toll >= 0)
         used = (flows > 1e-9 * self._units.demand[unit]) & (fits | controlled)

@@ -104,7 +104,9 @@ class Incumbent:
 
         def marks(plan: Plan) -> Floats:
             """A number per pair that moves when its flows do."""
-            return totals(plan.pair, plan.flow * np.sin(2.0 * plan.way + plan.controlled + 1), count)
+            return totals(
+                plan.pair, plan.flow * np.sin(2.0 * plan.way + plan.controlled + 1), count
+            )
 
         old = marks(before)
         changed = np.abs(marks(after) - old) > 1e-10 * self._demand

@@ -49,13 +49,22 @@ class _Found(NamedTuple):
 class _Joint:
     """Everything that the JCPs of one network share."""
 
-    def __init__(self, optimum: Assignment, path_cap: int, time_tie: float, threads: int | None) -> None:
+    def __init__(
+        self, optimum: Assignment, path_cap: int, time_tie: float, threads: int | None
+    ) -> None:
         if not path_cap >= 0 or not 0 <= time_tie < math.inf:
             raise InputError("The path cap and the width of time ties must be 0 or more")
-        self._optimum, self._path_cap, self._time_tie, self._threads = optimum, path_cap, time_tie, threads
+        self._optimum, self._path_cap, self._time_tie, self._threads = (
+            optimum,
+            path_cap,
+            time_tie,
+            threads,
+        )
         self._count = len(optimum.network.demand)
         self._widths = time_limits(optimum, 0.0, threads)[1] + time_tie
-        self._catalogue = Catalogue(Choices(optimum, threads), self._widths) if is_precise(optimum) else None
+        self._catalogue = (
+            Catalogue(Choices(optimum, threads), self._widths) if is_precise(optimum) else None
+        )
 
     def __reduce__(self) -> Any:
         return _Joint, (self._optimum, self._path_cap, self._time_tie, self._threads)
@@ -63,7 +72,9 @@ class _Joint:
     def _goal(self, ratio: float | None) -> Goal:
         return Goal(None if ratio is None else ratio * self._optimum.network.total_demand)
 
-    def search(self, ratio: float | None, seconds: float, starts: Sequence[_Found] = ()) -> _Found | None:
+    def search(
+        self, ratio: float | None, seconds: float, starts: Sequence[_Found] = ()
+    ) -> _Found | None:
         """Solve JCP-ZR for None, else JCP(D). Without a precise optimum there is no search."""
         catalogue, clock = self._catalogue, Clock(seconds)
         if catalogue is None:
@@ -83,7 +94,9 @@ class _Joint:
         ways = catalogue.ways.take(best.plan.way)
         return _Found(best.plan, ways, best.bound, status, len(catalogue.ways), best.history)
 
-    def search_apart(self, ratio: float | None, seconds: float, starts: Sequence[_Found]) -> _Found | None:
+    def search_apart(
+        self, ratio: float | None, seconds: float, starts: Sequence[_Found]
+    ) -> _Found | None:
         """The same on a catalogue of its own, as a task that may run beside others."""
         return _Joint(*self.__reduce__()[1]).search(ratio, seconds, starts)
 
@@ -92,13 +105,17 @@ class _Joint:
         choices, plan = self._catalogue.choices, found.plan
         same, first = distinct(found.ways.hashes(choices.words))
         free = np.zeros(self._count, bool)
-        return whole_flows(choices, plan.pair, found.ways, first[same], plan.flow, plan.controlled, free)
+        return whole_flows(
+            choices, plan.pair, found.ways, first[same], plan.flow, plan.controlled, free
+        )
 
     def _as_assigned(self, ratio: float | None) -> PathFlows:
         paths = self._optimum.paths
         times = paths.links.sums(self._optimum.link_times)
         plan = Plan(paths.pair, np.arange(len(paths)), times, paths.flow, paths.controlled)
-        return attrs.evolve(paths, controlled=self._goal(ratio).classify(plan, self._count).controlled)
+        return attrs.evolve(
+            paths, controlled=self._goal(ratio).classify(plan, self._count).controlled
+        )
 
     def _tolled(self, paths: PathFlows) -> tuple[PathFlows, Floats]:
         times = paths.links.sums(self._optimum.link_times)
@@ -113,20 +130,46 @@ class _Joint:
         if paths is None or not reproduces(optimum, paths):
             paths, status = self._as_assigned(ratio), Status.FEASIBLE if found else status
         paths, costs = self._tolled(paths)
-        settings = {"problem": "zrcr", "gap": GAP, "path_cap": self._path_cap, "time_tie": self._time_tie}
+        settings = {
+            "problem": "zrcr",
+            "gap": GAP,
+            "path_cap": self._path_cap,
+            "time_tie": self._time_tie,
+        }
         if ratio is not None:
             settings |= {"problem": "jcp", "max_control_ratio": float(ratio)}
         unit = optimum.network.total_demand if ratio is None else 1.0
-        history = [(at, value / unit, bound / unit) for at, value, bound in (found.history if found else ())]
+        history = [
+            (at, value / unit, bound / unit)
+            for at, value, bound in (found.history if found else ())
+        ]
         columns = found.columns if found else 0
         policy = policy_of(
-            optimum, paths, seconds, status=status, settings=settings, objective=0.0, bound=0.0, columns=columns, generalised_costs=costs, history=history
+            optimum,
+            paths,
+            seconds,
+            status=status,
+            settings=settings,
+            objective=0.0,
+            bound=0.0,
+            columns=columns,
+            generalised_costs=costs,
+            history=history,
         )
         objective = policy.control_ratio if ratio is None else policy.revenue
-        return attrs.evolve(policy, objective=objective, bound=min(objective, found.bound / unit if found else 0.0))
+        return attrs.evolve(
+            policy, objective=objective, bound=min(objective, found.bound / unit if found else 0.0)
+        )
 
 
-def _solve(source: Any, ratio: float | None, time_limit: float | None, path_cap: int, time_tie: float, threads: int | None) -> Policy:
+def _solve(
+    source: Any,
+    ratio: float | None,
+    time_limit: float | None,
+    path_cap: int,
+    time_tie: float,
+    threads: int | None,
+) -> Policy:
     clock = Clock(time_limit)
     optimum = as_optimum(source, clock, threads)
     started = clock.elapsed
@@ -188,7 +231,9 @@ def minimum_revenue(
     return _solve(source, max_control_ratio, time_limit, path_cap, time_tie, threads)
 
 
-def _search_apart(joint: _Joint, ratio: float, seconds: float, starts: Sequence[_Found]) -> _Found | None:
+def _search_apart(
+    joint: _Joint, ratio: float, seconds: float, starts: Sequence[_Found]
+) -> _Found | None:
     return joint.search_apart(ratio, seconds, starts)
 
 
@@ -197,10 +242,16 @@ def _monotone(points: list[Policy]) -> list[Policy]:
     for index in range(1, len(points)):
         before, own = points[index - 1], points[index]
         if before.revenue < own.revenue:
-            points[index] = attrs.evolve(before, settings=own.settings, status=own.status, bound=own.bound)
+            points[index] = attrs.evolve(
+                before, settings=own.settings, status=own.status, bound=own.bound
+            )
     for index, point in enumerate(points[:-1]):
         bound = min(point.revenue, max(later.bound for later in points[index:]))
-        status = Status.OPTIMAL if point.revenue > 0 and bound >= point.revenue * (1 - GAP) else point.status
+        status = (
+            Status.OPTIMAL
+            if point.revenue > 0 and bound >= point.revenue * (1 - GAP)
+            else point.status
+        )
         points[index] = attrs.evolve(point, bound=bound, status=status)
     return points
 
@@ -243,12 +294,16 @@ def pareto_frontier(
     found = [solve(0.0, 2 / points, ())]
     inner = ratios[1:-1]
     if executor is None:
-        found += [solve(ratio, 1 / (len(inner) - at), list(known)) for at, ratio in enumerate(inner)]
+        found += [
+            solve(ratio, 1 / (len(inner) - at), list(known)) for at, ratio in enumerate(inner)
+        ]
     else:
         sent, seconds = shared(executor, joint), allowance(1 / max(1, len(inner)))
         futures = [executor.submit(_search_apart, sent, ratio, seconds, known) for ratio in inner]
         found += [future.result() for future in futures]
     found.append(free and free._replace(bound=0.0, history=[]))
     seconds = clock.elapsed - started
-    policies = [joint.policy(ratio, each, seconds) for ratio, each in zip(ratios, found, strict=True)]
+    policies = [
+        joint.policy(ratio, each, seconds) for ratio, each in zip(ratios, found, strict=True)
+    ]
     return Frontier(_monotone(policies))

@@ -38,18 +38,29 @@ class LevelProgram:
     A level of NaN leaves a pair free to use any way at no cost.
     """
 
-    def __init__(self, catalogue: Catalogue, goal: Goal, levels: Floats, clock: Clock, costs: UnitCosts | None = None) -> None:
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        goal: Goal,
+        levels: Floats,
+        clock: Clock,
+        costs: UnitCosts | None = None,
+    ) -> None:
         self._catalogue, self._goal, self._costs = catalogue, goal, costs or unit_costs(goal)
         choices, self._clock = catalogue.choices, clock
         self._pairs = np.flatnonzero(choices.group >= 0)
-        self._unit, first = distinct(choices.group[self._pairs], np.nan_to_num(levels[self._pairs], nan=-1.0))
+        self._unit, first = distinct(
+            choices.group[self._pairs], np.nan_to_num(levels[self._pairs], nan=-1.0)
+        )
         self._group, self._level = choices.group[self._pairs[first]], levels[self._pairs[first]]
         self._demand = choices.network.demand[self._pairs]
         self._scale = float(self._demand.mean())
         demand = totals(self._unit, self._demand, len(first)) / self._scale
         self._master = colgen.Master()
         self._demand_rows = self._master.add_rows("demand", demand, demand)
-        self._link_rows = self._master.add_rows("links", upper=catalogue.rows.upper / self._scale)
+        self._link_rows = self._master.add_rows(
+            "links", catalogue.rows.lower / self._scale, catalogue.rows.upper / self._scale
+        )
         budget = goal.budget / self._scale if goal.budget else np.inf
         self._budget = self._master.add_rows("budget", upper=budget)
 
@@ -57,7 +68,9 @@ class LevelProgram:
         toll = self._level[unit] - self._catalogue.tables.time[way]
         return np.array(self._costs(np.nan_to_num(toll)))
 
-    def _columns(self, unit: Ints, way: Ints, controlled: Bools, costs: Floats) -> colgen.ColumnBatch:
+    def _columns(
+        self, unit: Ints, way: Ints, controlled: Bools, costs: Floats
+    ) -> colgen.ColumnBatch:
         entries = {
             self._demand_rows: indicator(unit, len(self._group)),
             self._link_rows: self._catalogue.tables.entries[:, way],
@@ -77,7 +90,9 @@ class LevelProgram:
         best = np.flatnonzero(reduced < -1e-10)
         best = best[np.lexsort((reduced[best], unit[best]))]
         best = best[np.diff(unit[best], prepend=-1) > 0]
-        return self._columns(unit[best], way[best], controlled[best], costs[controlled[best] * 1, best])
+        return self._columns(
+            unit[best], way[best], controlled[best], costs[controlled[best] * 1, best]
+        )
 
     def new_ways(self, duals: colgen.Duals) -> colgen.ColumnBatch:
         """Search the groups that are not complete: any MMTT way, and one that suits the level."""
@@ -86,7 +101,12 @@ class LevelProgram:
         units = np.flatnonzero(~catalogue.complete[self._group])
         pairs = np.sort(self._pairs[np.unique(choices.group[self._pairs], return_index=True)[1]])
         pairs = pairs[~catalogue.complete[choices.group[pairs]]]
-        groups, ways = choices.group[pairs].tolist(), list(choices.ways(choices.cheapest(pairs, prices)[1], pairs))
+        groups, ways = (
+            choices.group[pairs].tolist(),
+            list(
+                choices.ways(choices.cheapest(pairs, catalogue.rows.searchable(prices))[1], pairs)
+            ),
+        )
         at_level = self._goal.budget is None
         weights = prices if at_level else prices - choices.times
         for unit in units[~np.isnan(self._level[units])].tolist():
@@ -94,7 +114,9 @@ class LevelProgram:
                 break
             group, level = int(self._group[unit]), self._level[unit]
             width = catalogue.widths[group]
-            way = catalogue.search(group).cheapest(weights, level - width if at_level else -np.inf, level + width)
+            way = catalogue.search(group).cheapest(
+                weights, level - width if at_level else -np.inf, level + width
+            )
             if way is not None:
                 groups.append(group)
                 ways.append(np.array(way))
@@ -108,7 +130,9 @@ class LevelProgram:
         unit, way = np.divmod(keys, len(time))
         costs = self._both_costs(unit, way)
         controlled, at = np.isfinite(costs).nonzero()
-        oracles = [self.known_ways, self.new_ways][: 1 + (search and not self._catalogue.complete.all())]
+        oracles = [self.known_ways, self.new_ways][
+            : 1 + (search and not self._catalogue.complete.all())
+        ]
         result = colgen.solve(
             self._master,
             colgen.Block([colgen.heuristic(each) for each in oracles], convexity=self._demand_rows),
@@ -122,6 +146,8 @@ class LevelProgram:
         if result.solution is None:
             return None
         unit, way, controlled = np.array(result.solution.data).T
-        member, used, flow = share(self._unit, self._demand, unit, result.solution.values * self._scale)
+        member, used, flow = share(
+            self._unit, self._demand, unit, result.solution.values * self._scale
+        )
         time = self._catalogue.tables.time
         return Plan(self._pairs[member], way[used], time[way[used]], flow, controlled[used] > 0)

@@ -17,7 +17,9 @@ _SPLIT_BONUS = 5.0
 
 
 def _matrix(lists: Paths, width: int) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(lists.links)), lists.links, lists.first), (len(lists), width))
+    return sparse.csr_array(
+        (np.ones(len(lists.links)), lists.links, lists.first), (len(lists), width)
+    )
 
 
 def _scaled(values: Floats) -> Floats:
@@ -41,7 +43,9 @@ class Neighbourhoods:
             return []
         group, row = self._rows.nonzero()
         size = sum(self._rows.shape)
-        graph = sparse.csr_array((np.ones(len(row)), (group, row + self._rows.shape[0])), (size, size))
+        graph = sparse.csr_array(
+            (np.ones(len(row)), (group, row + self._rows.shape[0])), (size, size)
+        )
         labels = csgraph.connected_components(graph, directed=False)[1][self._group[pairs]]
         order = labels.argsort(kind="stable")
         return sorted(np.split(pairs[order], np.flatnonzero(np.diff(labels[order])) + 1), key=len)
@@ -56,7 +60,7 @@ class Neighbourhoods:
         weights = np.sqrt(costs[pairs])
         seed = random.choice(pairs, p=weights / weights.sum())
         ways = plan.way[plan.pair == seed]
-        uses = self._catalogue.tables.entries[:-1, ways].sum(axis=1)
+        uses = self._catalogue.tables.entries[:, ways].sum(axis=1)
         focus = ((uses > 0) & (uses < len(ways))) * random.random(len(uses))
         near = rows @ (focus + 0.01 * rows[[self._group[seed]]].toarray()[0]) / self._sizes
         far = rows @ (rows.T @ (near / self._sizes) / self._users) / self._sizes

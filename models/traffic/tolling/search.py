@@ -52,7 +52,9 @@ class Search:
         self._reprice(best.plan, clock.share(0.1))
         self._catalogue.complete_small_groups(path_cap, clock.share(0.3))
         self._centre(clock.share(0.2))
-        for goal in [] if starts else [Goal(None), Goal(0.0)] if self._goal.budget else [self._goal]:
+        for goal in (
+            [] if starts else [Goal(None), Goal(0.0)] if self._goal.budget else [self._goal]
+        ):
             if not best.proven:
                 dived = dive(self._catalogue, goal, best.plan, clock.share(0.4))
                 best.offer(dived)
@@ -85,7 +87,11 @@ class Search:
         catalogue, plan, group = self._catalogue, self.best.plan, self._group
         pairs = np.flatnonzero(~np.append(catalogue.complete, True)[group] & (self.best.costs > 0))
         means = totals(plan.pair, plan.flow * plan.time, len(group)) / self._demand
-        ways = [catalogue.search(group[pair]).nearest(means[pair]) for pair in pairs if not clock.expired]
+        ways = [
+            catalogue.search(group[pair]).nearest(means[pair])
+            for pair in pairs
+            if not clock.expired
+        ]
         if len(ways) == len(pairs) > 0:
             levels, numbers = plan.levels(len(group)), catalogue.add(group[pairs], Paths.of(ways))
             levels[pairs] = catalogue.tables.time[numbers]
@@ -110,7 +116,9 @@ class Search:
                     unsettled = best.unsettled() if idle < patience and not clock.expired else []
                     if unsettled and len(running) < _IN_FLIGHT:
                         gaps = np.array([best.excess(component) for component in unsettled])
-                        chosen = unsettled[self._nearby.random.choice(len(gaps), p=gaps / gaps.sum())]
+                        chosen = unsettled[
+                            self._nearby.random.choice(len(gaps), p=gaps / gaps.sum())
+                        ]
                         drawn = self._nearby.draw(best.plan, best.costs, chosen.pairs, int(size))
                         running.append(pool.submit(_solve_nearby, self._subproblem(*drawn), clock))
                     elif running:
@@ -129,14 +137,18 @@ class Search:
         complete = self._catalogue.complete[self._group[pairs]]
         problems = []
         if complete.any() and not complete.all():
-            problems.append((self._subproblem(pairs[complete], pairs[complete], pairs[~complete]), True))
+            problems.append(
+                (self._subproblem(pairs[complete], pairs[complete], pairs[~complete]), True)
+            )
         if complete.all() or nodes != 1:
             problems.append((self._subproblem(pairs, pairs), complete.all()))
         ended = 0
         for left, (problem, bounds) in zip(range(len(problems), 0, -1), problems, strict=True):
             if clock.expired:
                 return
-            answer = problem.solve(time_limit=clock.remaining / left, gap=0.98 * GAP, node_limit=nodes)
+            answer = problem.solve(
+                time_limit=clock.remaining / left, gap=0.98 * GAP, node_limit=nodes
+            )
             component.bound = max(component.bound, answer.bound if bounds else 0.0)
             self.best.change(answer.before, answer.after)
             ended += answer.status in ("optimal", "feasible", "infeasible")

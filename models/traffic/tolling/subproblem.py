@@ -33,7 +33,14 @@ class Subproblem:
     That gives a bound without knowing their ways, and no plan.
     """
 
-    def __init__(self, catalogue: Catalogue, goal: Goal, part: Plan, choosing: Ints, relaxed: Plan | None = None) -> None:
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        goal: Goal,
+        part: Plan,
+        choosing: Ints,
+        relaxed: Plan | None = None,
+    ) -> None:
         self._catalogue, self._tables = catalogue, catalogue.tables
         self._goal, self._part, self._choosing, self._relaxed = goal, part, choosing, relaxed
         self._pairs = np.unique(part.pair)
@@ -44,26 +51,43 @@ class Subproblem:
         return self._tables.entries[:, plan.way] @ plan.flow / self._scale
 
     def _formulate(self, loads: Floats) -> tuple[Formulation, Ints, float]:
-        tables, part, pairs, choices = self._tables, self._part, self._pairs, self._catalogue.choices
+        tables, part, pairs, choices = (
+            self._tables,
+            self._part,
+            self._pairs,
+            self._catalogue.choices,
+        )
         levels, choosing = part.levels(len(choices.group))[pairs], np.isin(pairs, self._choosing)
         apart = np.where(choosing, len(choices.group) + pairs, choices.group[pairs])
         member, first = distinct(apart, levels)
-        units = Units(totals(member, self._demand, len(first)) / self._scale, levels[first], choosing[first])
+        units = Units(
+            totals(member, self._demand, len(first)) / self._scale, levels[first], choosing[first]
+        )
         unit, way = tables.options(choices.group[pairs[first]])
 
         known, place = np.unique(way, return_inverse=True)
-        entries, room = tables.entries[:-1, known], np.full(len(known), np.inf)
+        entries, room = tables.entries[:, known], np.full(len(known), np.inf)
         np.minimum.at(room, owners(entries.indptr), loads[entries.indices])
-        keys, wanted = unit * len(tables.time) + way, member[pairs.searchsorted(part.pair)] * len(tables.time) + part.way
+        keys, wanted = (
+            unit * len(tables.time) + way,
+            member[pairs.searchsorted(part.pair)] * len(tables.time) + part.way,
+        )
         order = keys.argsort()
         at = order[keys.searchsorted(wanted, sorter=order)]
-        flows = [totals(at, part.flow * (part.controlled == kind), len(way)) / self._scale for kind in (False, True)]
+        flows = [
+            totals(at, part.flow * (part.controlled == kind), len(way)) / self._scale
+            for kind in (False, True)
+        ]
         options = Options(unit, way, np.minimum(room[place], units.demand[unit]), *flows)
         options = Options._make(each[options.most > 0] for each in options)
 
         goal = Goal(self._goal.budget and self._goal.budget / self._scale)
         spreads = np.abs(units.level[options.unit] - tables.time[options.way])
-        time_unit = float(np.median(spreads[spreads > 0])) if goal.budget is not None and spreads.any() else 1.0
+        time_unit = (
+            float(np.median(spreads[spreads > 0]))
+            if goal.budget is not None and spreads.any()
+            else 1.0
+        )
         return Formulation(goal, tables, units, options, time_unit), member, time_unit
 
     def _add_fork_flows(self, program: Program, link_rows: Ints, relaxed: Plan) -> None:
@@ -78,14 +102,21 @@ class Subproblem:
         fork, links = owners(first), choices.forks.links[positions]
 
         ways = catalogue.ways.take(relaxed.way)
-        on_links = sparse.csr_array((np.ones(len(ways.links)), ways.links, ways.first), (len(ways), choices.link_count))
-        on_forks = sparse.csr_array((relaxed.flow[record], (place, record)), (len(forks), len(ways)))
+        on_links = sparse.csr_array(
+            (np.ones(len(ways.links)), ways.links, ways.first), (len(ways), choices.link_count)
+        )
+        on_forks = sparse.csr_array(
+            (relaxed.flow[record], (place, record)), (len(forks), len(ways))
+        )
         flows = program.variables((on_forks @ on_links)[fork, links] / self._scale)
         ends = choices.fork_ends[forks] + np.arange(len(forks))[:, None] * nodes
         tails, heads = fork * nodes + network.tails[links], fork * nodes + network.heads[links]
         keys = np.union1d(tails, heads)
         supply = np.zeros(len(keys))
-        supply[keys.searchsorted(ends[:, 0])], supply[keys.searchsorted(ends[:, 1])] = through, -through
+        supply[keys.searchsorted(ends[:, 0])], supply[keys.searchsorted(ends[:, 1])] = (
+            through,
+            -through,
+        )
         balance = program.rows(len(keys), supply, supply)
         program.add(balance[keys.searchsorted(tails)], flows)
         program.add(balance[keys.searchsorted(heads)], flows, -1.0)
@@ -94,11 +125,13 @@ class Subproblem:
 
     def solve(self, **options: Any) -> Answer:
         part, tables = self._part, self._tables
-        loads = self._loads(part.join(self._relaxed) if self._relaxed else part)[:-1]
-        formulation, member, time_unit = self._formulate(np.append(loads, 0.0))
+        loads = self._loads(part.join(self._relaxed) if self._relaxed else part)
+        formulation, member, time_unit = self._formulate(loads)
         program = formulation.program
-        # As equations these rows give HiGHS more to cut with, and imply the flat links' row.
-        rows, entries = program.rows(len(loads), loads, loads), tables.entries[:-1, formulation.ways].tocoo()
+        rows, entries = (
+            program.rows(len(loads), loads, loads),
+            tables.entries[:, formulation.ways].tocoo(),
+        )
         program.add(rows[entries.row], formulation.flows[entries.col])
         if self._relaxed:
             self._add_fork_flows(program, rows, self._relaxed)
@@ -111,7 +144,9 @@ class Subproblem:
                 pair, used, flow = share(member, self._demand, unit, flows * self._scale)
             except SolverError:  # A pair so small that it is all within HiGHS's tolerance.
                 return Answer(part, None, max(0.0, bound), result.status)
-            after = Plan(self._pairs[pair], way[used], tables.time[way[used]], flow, controlled[used])
-            drift = np.abs(self._loads(after)[:-1] - loads).max(initial=0.0)
+            after = Plan(
+                self._pairs[pair], way[used], tables.time[way[used]], flow, controlled[used]
+            )
+            drift = np.abs(self._loads(after) - loads).max(initial=0.0)
             after = after if drift <= _DRIFT * self._demand.mean() / self._scale else None
         return Answer(part, after, max(0.0, bound), result.status)

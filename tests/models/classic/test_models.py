@@ -10,7 +10,12 @@ from hypothesis import strategies as st
 
 import colgen
 from colgen.models import classic
-from colgen.models.classic import cutting_stock, generalised_assignment, multicommodity_flow, vehicle_routing
+from colgen.models.classic import (
+    cutting_stock,
+    generalised_assignment,
+    multicommodity_flow,
+    vehicle_routing,
+)
 from tests.problems import partitions
 
 
@@ -43,21 +48,34 @@ def test_assignment_equals_brute_force(seed, unit):
     random = np.random.default_rng(seed)
     costs, weights = random.integers(-3, 20, (3, 6)) * unit, random.integers(2, 9, (3, 6))
     capacities, jobs = random.integers(7, 14, 3), np.arange(6)
-    fitting = [a for a in itertools.product(range(3), repeat=6) if (np.bincount(a, weights[a, jobs], 3) <= capacities).all()]
-    result = generalised_assignment.solve(generalised_assignment.Instance(costs, weights, capacities))
+    fitting = [
+        a
+        for a in itertools.product(range(3), repeat=6)
+        if (np.bincount(a, weights[a, jobs], 3) <= capacities).all()
+    ]
+    result = generalised_assignment.solve(
+        generalised_assignment.Instance(costs, weights, capacities)
+    )
     assert result.status == ("optimal" if fitting else "infeasible")
-    assert result.objective == pytest.approx(min((costs[a, jobs].sum() for a in fitting), default=math.inf))
+    assert result.objective == pytest.approx(
+        min((costs[a, jobs].sum() for a in fitting), default=math.inf)
+    )
 
 
 @pytest.mark.parametrize("name", ["C101", "R101"])
 def test_solomon_optima(data, reference, name):
     result = vehicle_routing.solve(vehicle_routing.read(data / "solomon" / f"{name}.txt"))
-    assert (result.status, result.objective) == ("optimal", pytest.approx(reference["solomon_optimum"][name]))
+    assert (result.status, result.objective) == (
+        "optimal",
+        pytest.approx(reference["solomon_optimum"][name]),
+    )
     assert sorted(stop for route in result.solution.data for stop in route) == list(range(1, 101))
 
 
 def test_rc101_has_a_solution_and_a_true_bound(data, reference):
-    result = vehicle_routing.solve(vehicle_routing.read(data / "solomon" / "RC101.txt"), node_limit=2)
+    result = vehicle_routing.solve(
+        vehicle_routing.read(data / "solomon" / "RC101.txt"), node_limit=2
+    )
     best = reference["solomon_optimum"]["RC101"]
     assert 0.95 * best < result.bound <= best <= result.objective + 1e-6 < 1.1 * best
 
@@ -68,7 +86,10 @@ def test_routing_equals_brute_force(seed):
     random = np.random.default_rng(seed)
     points, ready = random.integers(0, 20, (7, 2)), np.append(0, random.integers(0, 30, 6))
     distances = np.hypot(*(points[:, None] - points).T)
-    due, demands = np.append(200, ready[1:] + random.integers(15, 60, 6)), np.append(0, random.integers(2, 6, 6))
+    due, demands = (
+        np.append(200, ready[1:] + random.integers(15, 60, 6)),
+        np.append(0, random.integers(2, 6, 6)),
+    )
 
     def length(order):
         time, stops = 0.0, [0, *order, 0]
@@ -82,8 +103,13 @@ def test_routing_equals_brute_force(seed):
     parts = {part for split in splits for part in split}
     cost = {part: min(map(length, itertools.permutations(part))) for part in parts}
     best = min(sum(cost[part] for part in split) for split in splits)
-    result = vehicle_routing.solve(vehicle_routing.Instance(distances, demands, ready, due, np.full(7, 2), 3, 10))
-    assert (result.status, result.objective) == ("optimal" if best < math.inf else "infeasible", pytest.approx(best))
+    result = vehicle_routing.solve(
+        vehicle_routing.Instance(distances, demands, ready, due, np.full(7, 2), 3, 10)
+    )
+    assert (result.status, result.objective) == (
+        "optimal" if best < math.inf else "infeasible",
+        pytest.approx(best),
+    )
 
 
 @pytest.mark.parametrize(

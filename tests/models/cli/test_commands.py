@@ -27,7 +27,11 @@ def run(tmp_path, monkeypatch):
     ("words", "key", "value"),
     [
         ("assign nine-node", "total_travel_time", 2253.917938),
-        ("assign nine-node --objective ue --price-of-anarchy", "price_of_anarchy", 2455.8699 / 2253.917938),
+        (
+            "assign nine-node --objective ue --price-of-anarchy",
+            "price_of_anarchy",
+            2455.8699 / 2253.917938,
+        ),
         ("mcr nine-node --threads 1 --time-limit 100", "control_ratio", 0.786967),
         ("mcr braess --demand-scale 0.5", "control_ratio", 2 / 3),
         ("mcr braess --selfish-tolerance 0.2", "control_ratio", 0),
@@ -48,8 +52,21 @@ def test_solve_save_and_verify(run, tmp_path, words, key, value):
 
 def test_verify_repeats_the_saved_reading_options(run, tmp_path):
     write(tmp_path, {"n.tntp": NET, "t.tntp": TRIPS})
-    run("mcr", "n.tntp", "--demand", "t.tntp", "--toll-weight", 0.3, "--demand-pattern", 1, "--out", "r.json")
-    assert json.loads(run("verify", "n.tntp", "r.json", "--demand", "t.tntp", "--json").stdout)["valid"]
+    run(
+        "mcr",
+        "n.tntp",
+        "--demand",
+        "t.tntp",
+        "--toll-weight",
+        0.3,
+        "--demand-pattern",
+        1,
+        "--out",
+        "r.json",
+    )
+    assert json.loads(run("verify", "n.tntp", "r.json", "--demand", "t.tntp", "--json").stdout)[
+        "valid"
+    ]
 
 
 @pytest.mark.parametrize(
@@ -86,12 +103,27 @@ def test_info_and_exports(run, tmp_path):
     assert (json.loads(info.stdout)["links"], "closed to cars" in info.stderr) == (4, True)
     assert "Doubt" in run("info", "town").stdout
     run("mcr", "town", "--csv", "tables", "--geojson", "map.geojson", "--plot", "map.png")
-    assert sorted(path.name for path in (tmp_path / "tables").iterdir()) == ["links.csv", "od.csv", "paths.csv"]
+    assert sorted(path.name for path in (tmp_path / "tables").iterdir()) == [
+        "links.csv",
+        "od.csv",
+        "paths.csv",
+    ]
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_sweep(run):
-    words = ["sweep", "braess", "--scales", "0.5:1.5:3", "--out", "s.json", "--plot", "s.svg", "--csv", "s.csv"]
+    words = [
+        "sweep",
+        "braess",
+        "--scales",
+        "0.5:1.5:3",
+        "--out",
+        "s.json",
+        "--plot",
+        "s.svg",
+        "--csv",
+        "s.csv",
+    ]
     points = json.loads(run(*words, "--json").stdout)["points"]
     assert [point["control_ratio"] for point in points] == pytest.approx([2 / 3, 1, 0])
     again = run(*words)
@@ -99,17 +131,26 @@ def test_sweep(run):
 
 
 def test_reproduce(run, tmp_path, data):
-    run("reproduce", data, "--out", "paper", "--quick", "--networks", "Anaheim", "--time-limit", 0.5)
+    run(
+        "reproduce", data, "--out", "paper", "--quick", "--networks", "Anaheim", "--time-limit", 0.5
+    )
     (row,) = csv.DictReader((tmp_path / "paper" / "table3.csv").read_text().splitlines())
-    assert (float(row["mcr_percent"]), row["published"]) == (pytest.approx(20.5233, abs=1e-3), "20.52")
-    assert {path.stem for path in (tmp_path / "paper").glob("*.png")} == {f"figure{n}" for n in range(5, 10)}
+    assert (float(row["mcr_percent"]), row["published"]) == (
+        pytest.approx(20.5233, abs=1e-3),
+        "20.52",
+    )
+    assert {path.stem for path in (tmp_path / "paper").glob("*.png")} == {
+        f"figure{n}" for n in range(5, 10)
+    }
     assert "gap_percent" in (tmp_path / "paper" / "report.md").read_text()
 
 
 def test_ctrl_c_prints_the_best_so_far(data):
     words = [sys.executable, "-m", "colgen", "zrcr", data / "tntp" / "SiouxFalls", "--json"]
     default = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
-    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=default) as process:
+    with subprocess.Popen(
+        words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=default
+    ) as process:
         next(line for line in process.stderr if line.startswith("Control ratio"))
         process.send_signal(signal.SIGINT)
         printed = json.loads(process.communicate()[0])

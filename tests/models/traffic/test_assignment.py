@@ -16,7 +16,9 @@ def test_used_paths_are_the_cheapest_of_all(network, objective):
     edges = list(zip(network.tails, network.heads, strict=True))
     assert result.status == "optimal"
     for pair, path in zip(result.paths.pair, result.paths.links, strict=True):
-        every = simple_paths(edges, network.origins[pair], network.destinations[pair], network.through)
+        every = simple_paths(
+            edges, network.origins[pair], network.destinations[pair], network.through
+        )
         assert tuple(path) in every
         assert total(costs, path) <= min(total(costs, other) for other in every) + 1e-9
     assert traffic.verify(network, result).problems == ()
@@ -38,7 +40,9 @@ def test_braess_paradox_and_price_of_anarchy():
 @pytest.mark.parametrize("name", ["SiouxFalls", "Barcelona", "Winnipeg"])
 def test_published_beckmann_values(data, reference, name):
     published = reference["networks"][name]["published"]["ue_beckmann"]
-    assert traffic.user_equilibrium(data / "tntp" / name).beckmann == pytest.approx(published, rel=1e-11)
+    assert traffic.user_equilibrium(data / "tntp" / name).beckmann == pytest.approx(
+        published, rel=1e-11
+    )
 
 
 def test_toll_and_distance_weights(data, reference):
@@ -48,7 +52,9 @@ def test_toll_and_distance_weights(data, reference):
 
 
 def test_threads_change_nothing(data):
-    one, three = (traffic.system_optimum(data / "tntp" / "Winnipeg", threads=count) for count in (1, 3))
+    one, three = (
+        traffic.system_optimum(data / "tntp" / "Winnipeg", threads=count) for count in (1, 3)
+    )
     assert (one.link_flows == three.link_flows).all()
 
 

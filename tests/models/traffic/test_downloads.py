@@ -39,7 +39,10 @@ def test_fetch_then_load_by_name_offline(serve, data):
     server.shutdown()
     server.server_close()
     assert traffic.fetch("SiouxFalls") == folder
-    assert traffic.load("SiouxFalls").fingerprint == traffic.load(data / "tntp" / "SiouxFalls").fingerprint
+    assert (
+        traffic.load("SiouxFalls").fingerprint
+        == traffic.load(data / "tntp" / "SiouxFalls").fingerprint
+    )
     with pytest.raises(InputError, match=r"offline.*pass its path"):
         traffic.fetch("Anaheim")
 

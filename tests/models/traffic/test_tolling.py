@@ -18,9 +18,16 @@ def proven(policy):
 
 def test_nine_node(reference):
     expected, optimum = reference["networks"]["NineNode"], traffic.system_optimum("nine-node")
-    assert 100 * proven(traffic.zero_revenue_control_ratio(optimum)) == pytest.approx(expected["zrcr_percent_between"][0], abs=1e-4)
-    for ratio, revenue in {"0": expected["zcrr_between"][0], **expected["revenue_at_max_control_ratio"]}.items():
-        assert proven(traffic.minimum_revenue(optimum, float(ratio))) == pytest.approx(revenue, abs=1e-4)
+    assert 100 * proven(traffic.zero_revenue_control_ratio(optimum)) == pytest.approx(
+        expected["zrcr_percent_between"][0], abs=1e-4
+    )
+    for ratio, revenue in {
+        "0": expected["zcrr_between"][0],
+        **expected["revenue_at_max_control_ratio"],
+    }.items():
+        assert proven(traffic.minimum_revenue(optimum, float(ratio))) == pytest.approx(
+            revenue, abs=1e-4
+        )
 
 
 @given(networks(max_edges=9), st.sampled_from([0, 0.03, 0.1]))
@@ -28,7 +35,9 @@ def test_equals_the_papers_formulation(network, ratio):
     optimum = traffic.system_optimum(network)
     paper, zrcr = Enumerated(optimum), proven(traffic.zero_revenue_control_ratio(optimum))
     assert zrcr == pytest.approx(paper.zrcr(), rel=1e-4, abs=1e-5)
-    assert proven(traffic.minimum_revenue(optimum, ratio)) == pytest.approx(paper.revenue(ratio), rel=1e-4, abs=1e-4)
+    assert proven(traffic.minimum_revenue(optimum, ratio)) == pytest.approx(
+        paper.revenue(ratio), rel=1e-4, abs=1e-4
+    )
     assert zrcr <= traffic.minimum_control_ratio(optimum).control_ratio * 1.0001 + 1e-6
     assert zrcr <= traffic.count_paths(optimum).zrcr_upper_bound * 1.0001 + 1e-6
 
@@ -37,9 +46,15 @@ def test_equals_the_papers_formulation(network, ratio):
 def test_bounds_hold_beyond_the_listed_paths(network, cap, ratio):
     optimum = traffic.system_optimum(network)
     if ratio is None:
-        policy, true = traffic.zero_revenue_control_ratio(optimum, path_cap=cap), Enumerated(optimum).zrcr()
+        policy, true = (
+            traffic.zero_revenue_control_ratio(optimum, path_cap=cap),
+            Enumerated(optimum).zrcr(),
+        )
     else:
-        policy, true = traffic.minimum_revenue(optimum, ratio, path_cap=cap), Enumerated(optimum).revenue(ratio)
+        policy, true = (
+            traffic.minimum_revenue(optimum, ratio, path_cap=cap),
+            Enumerated(optimum).revenue(ratio),
+        )
     assert policy.bound - 1e-4 <= true <= policy.objective + 1e-4
     assert traffic.verify(network, policy).problems == ()
 
@@ -47,11 +62,17 @@ def test_bounds_hold_beyond_the_listed_paths(network, cap, ratio):
 def test_appendix_b():
     demand, delta = 3.0, 0.01
     close = traffic.parallel_network([1, 1 + delta], demand, coefficient=1)
-    assert proven(traffic.minimum_revenue(close)) == pytest.approx(demand * delta / 4 + delta**2 / 8)
-    assert proven(traffic.zero_revenue_control_ratio(close)) == pytest.approx(0.5 - delta / 4 / demand)
+    assert proven(traffic.minimum_revenue(close)) == pytest.approx(
+        demand * delta / 4 + delta**2 / 8
+    )
+    assert proven(traffic.zero_revenue_control_ratio(close)) == pytest.approx(
+        0.5 - delta / 4 / demand
+    )
     apart = traffic.parallel_network([1, 100], 99 / 200 + delta, coefficient=[100, 1])
     assert proven(traffic.minimum_revenue(apart)) == pytest.approx(9801 / 400 + 99 / 202 * delta)
-    assert proven(traffic.zero_revenue_control_ratio(apart)) == pytest.approx(100 / 101 * delta / (99 / 200 + delta))
+    assert proven(traffic.zero_revenue_control_ratio(apart)) == pytest.approx(
+        100 / 101 * delta / (99 / 200 + delta)
+    )
 
 
 def test_two_to_the_forty_paths():
@@ -64,11 +85,16 @@ def test_anaheim_zcrr_is_proven(data, reference):
     assert low <= proven(traffic.minimum_revenue(data / "tntp" / "Anaheim")) <= high * 1.0001
 
 
-@pytest.mark.parametrize("name", ["SiouxFalls", "Berlin-Mitte-Prenzlauerberg-Friedrichshain-Center", "Winnipeg"])
+@pytest.mark.parametrize(
+    "name", ["SiouxFalls", "Berlin-Mitte-Prenzlauerberg-Friedrichshain-Center", "Winnipeg"]
+)
 @pytest.mark.parametrize("seconds", [0, 2])
 def test_any_time_limit_gives_a_policy_and_a_true_bound(data, reference, name, seconds):
     optimum, expected = traffic.system_optimum(data / "tntp" / name), reference["networks"][name]
-    for solve, key, unit in ((traffic.zero_revenue_control_ratio, "zrcr_percent_between", 100), (traffic.minimum_revenue, "zcrr_between", 1)):
+    for solve, key, unit in (
+        (traffic.zero_revenue_control_ratio, "zrcr_percent_between", 100),
+        (traffic.minimum_revenue, "zcrr_between", 1),
+    ):
         policy, (low, high) = solve(optimum, time_limit=seconds), expected.get(key, (0, None))
         assert traffic.verify(optimum.network, policy).problems == ()
         assert unit * policy.objective >= low * 0.999

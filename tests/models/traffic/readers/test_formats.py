@@ -16,7 +16,15 @@ from tests.samples import GMNS, LINKS, LONG, NET, SQUARE, TRIPS, facts, write
 TNTP, TABLES = {"a_net.tntp": NET, "a_trips.tntp": TRIPS}, {"links.csv": LINKS, "demand.csv": LONG}
 MATRIX = {**TABLES, "demand.csv": SQUARE}
 CLEAN = (
-    [[1, 1, 3, 4, 2], [3, 4, 2, 2, 1], [1.5, 2.25, 3, 2.5, 4], [0.15 * t for t in (1.5, 2.25, 3, 2.5, 4)], [10.5, 20, 20, 30, 30], [4] * 5, [40.5, 7]],
+    [
+        [1, 1, 3, 4, 2],
+        [3, 4, 2, 2, 1],
+        [1.5, 2.25, 3, 2.5, 4],
+        [0.15 * t for t in (1.5, 2.25, 3, 2.5, 4)],
+        [10.5, 20, 20, 30, 30],
+        [4] * 5,
+        [40.5, 7],
+    ],
     [(1, 2), (2, 1)],
     1,
 )
@@ -60,7 +68,11 @@ def test_files_as_people_save_them(load, files, saving):
         lambda text: text.partition("<END OF METADATA>")[2],
         lambda text: text.replace("\t20\t", "\t2.0e+001\t"),
         lambda text: "\n".join(line for line in text.split("\n") if "~" not in line),
-        lambda text: text.replace("init_node\tterm_node", "Init node \tTerm node").replace("free_flow_time", "Free Flow Time (min)").replace("\t", " "),
+        lambda text: (
+            text.replace("init_node\tterm_node", "Init node \tTerm node")
+            .replace("free_flow_time", "Free Flow Time (min)")
+            .replace("\t", " ")
+        ),
     ],
 )
 def test_tntp_as_it_is_found(load, change):
@@ -77,7 +89,14 @@ def test_tntp_goes_by_the_header(load):
 
 
 def test_memory_follows_the_data_and_not_the_ids(load):
-    network = load({**TNTP, "a_net.tntp": NET.replace("1\t4\t20", "1\t9876543210\t20").replace("\t4\t2\t30", "\t9876543210\t2\t30")})
+    network = load(
+        {
+            **TNTP,
+            "a_net.tntp": NET.replace("1\t4\t20", "1\t9876543210\t20").replace(
+                "\t4\t2\t30", "\t9876543210\t2\t30"
+            ),
+        }
+    )
     assert network.node_ids == [1, 2, 3, 9876543210]
     assert traffic.minimum_control_ratio(network).status == "optimal"
 
@@ -91,11 +110,21 @@ def test_memory_follows_the_data_and_not_the_ids(load):
         ("a_net.tntp", "\t2.25", "\t2x", r"line 9: free_flow_time is not a number \('2x'\)"),
         ("a_net.tntp", "10.5", "0", r"line 8: capacity is zero"),
         ("a_net.tntp", "4\t0.15\t4\t50\t0\t1\t;\n", "4\t0.1", r"line 12: fewer.*cut off"),
-        ("a_net.tntp", "LINKS> 5", "LINKS> 6", r"5 links up to line 12.*declares 6.*--ignore-counts"),
+        (
+            "a_net.tntp",
+            "LINKS> 5",
+            "LINKS> 6",
+            r"5 links up to line 12.*declares 6.*--ignore-counts",
+        ),
         ("a_net.tntp", "LINKS> 5", "LINKS> 999999999999", r"limit of 5,000,000 links"),
         ("a_net.tntp", NET, TRIPS, "swapped"),
         ("a_trips.tntp", TRIPS, NET, "swapped"),
-        ("a_trips.tntp", " 1 : 7.0;", " 9 : 7.0;", r"a_trips.tntp, line 8: unknown node or zone, such as 9"),
+        (
+            "a_trips.tntp",
+            " 1 : 7.0;",
+            " 9 : 7.0;",
+            r"a_trips.tntp, line 8: unknown node or zone, such as 9",
+        ),
         ("a_trips.tntp", "40.5", "-40.5", r"line 6: demand is negative"),
         ("a_trips.tntp", "40.5", "NaN", r"line 6: expected"),
         ("a_trips.tntp", "Origin 2\n 1 : 7.0;\n", "", r"41.5 trips up to line 6.*cut off"),
@@ -121,11 +150,20 @@ def test_bad_input_is_named(load, name, old, new, message):
 
 def test_overrides(load):
     with pytest.warns(InputWarning, match="declares 6"):
-        assert facts(load({**TNTP, "a_net.tntp": NET.replace("LINKS> 5", "LINKS> 6")}, check_counts=False)) == CLEAN
+        assert (
+            facts(
+                load(
+                    {**TNTP, "a_net.tntp": NET.replace("LINKS> 5", "LINKS> 6")}, check_counts=False
+                )
+            )
+            == CLEAN
+        )
 
 
 def test_a_stated_decimal_mark_settles_it(load):
-    assert load({**TABLES, "demand.csv": "origin;destination;demand\n1;2;1.234\n"}, decimal=".").demand == [1.234]
+    assert load(
+        {**TABLES, "demand.csv": "origin;destination;demand\n1;2;1.234\n"}, decimal="."
+    ).demand == [1.234]
 
 
 def test_a_gzip_bomb_is_refused(load, monkeypatch):
@@ -137,10 +175,17 @@ def test_a_gzip_bomb_is_refused(load, monkeypatch):
 def test_gmns(load):
     network = load(GMNS)
     assert network.link_ids == ["-a", "b", "c", "-a"]
-    assert (network.free_flow_time.tolist(), network.capacity.tolist()) == ([2, 2, 3.5, 2], [20, 30, 25, 20])
+    assert (network.free_flow_time.tolist(), network.capacity.tolist()) == (
+        [2, 2, 3.5, 2],
+        [20, 30, 25, 20],
+    )
     assert facts(network)[0][:2] == [["A", "=C", "A", "=C"], ["=C", "B", "B", "A"]]
     assert network.pairs == [("north", "south")]
-    assert dict(zip(network.node_ids, network.through, strict=True)) == {"A": False, "B": False, "=C": True}
+    assert dict(zip(network.node_ids, network.through, strict=True)) == {
+        "A": False,
+        "B": False,
+        "=C": True,
+    }
     assert load(GMNS, length_unit="mile").free_flow_time[0] == pytest.approx(2 * 1.609344)
     with pytest.raises(InputError, match="zone 'north' has 2 nodes"):
         load({**GMNS, "node.csv": GMNS["node.csv"].replace("north,centroid", "north,")})
@@ -151,13 +196,17 @@ def test_gmns(load):
 def test_public_formats_agree(data):
     tntp = traffic.load(data / "tntp" / "SiouxFalls")
     assert facts(traffic.load(data / "gmns" / "SiouxFalls")) == facts(tntp)
-    assert facts(traffic.load(data / "tntp" / "SiouxFalls", data / "omx" / "SiouxFalls.omx")) == facts(tntp)
+    assert facts(
+        traffic.load(data / "tntp" / "SiouxFalls", data / "omx" / "SiouxFalls.omx")
+    ) == facts(tntp)
     assert facts(traffic.load(data / "tntp" / "NineNode")) == facts(traffic.load("nine-node"))
     with pytest.raises(InputError, match="--matrix"):
         traffic.load(data / "tntp" / "SiouxFalls", data / "omx" / "no_index.omx")
     with pytest.warns(InputWarning, match="by position"):
         traffic.load(data / "tntp" / "SiouxFalls", data / "omx" / "no_index.omx", matrix="m1")
-    with pytest.raises(InputError, match=r"line 1418.*empty.*lines 1345.*infinite.*capacity is zero"):
+    with pytest.raises(
+        InputError, match=r"line 1418.*empty.*lines 1345.*infinite.*capacity is zero"
+    ):
         traffic.load(data / "tntp" / "Munich")
 
 
@@ -175,33 +224,104 @@ amounts = st.floats(1e-6, 1e9)
 @given(st.data(), st.sampled_from(["tntp", "csv", "matrix", "gmns", "omx", "frame"]))
 def test_round_trips(tmp_path_factory, data, form):
     numbers = st.integers(1, 10**10)
-    ids = data.draw(st.lists(numbers if form in ("tntp", "omx") else numbers | st.text('aZé ,;"_', min_size=1).map(lambda text: f"n{text}x"), min_size=2, max_size=5, unique=True))
+    ids = data.draw(
+        st.lists(
+            numbers
+            if form in ("tntp", "omx")
+            else numbers | st.text('aZé ,;"_', min_size=1).map(lambda text: f"n{text}x"),
+            min_size=2,
+            max_size=5,
+            unique=True,
+        )
+    )
     extra = data.draw(st.lists(st.tuples(st.sampled_from(ids), st.sampled_from(ids)), max_size=4))
-    rows = [(*ends, *data.draw(st.tuples(amounts, amounts, amounts, st.floats(0.5, 9)))) for ends in [*zip(ids, ids[1:], strict=False), *extra]]  # noqa: RUF007
-    links = pd.DataFrame(rows, columns=["from_node_id", "to_node_id", "capacity", "free_flow_time", "b", "power"])
+    rows = [
+        (*ends, *data.draw(st.tuples(amounts, amounts, amounts, st.floats(0.5, 9))))
+        for ends in [*zip(ids, ids[1:], strict=False), *extra]
+    ]
+    links = pd.DataFrame(
+        rows, columns=["from_node_id", "to_node_id", "capacity", "free_flow_time", "b", "power"]
+    )
     square = pd.DataFrame([[data.draw(amounts) * (a != b) for b in ids] for a in ids], ids, ids)
-    long = pd.DataFrame([(a, b, square.loc[a, b]) for a in ids for b in ids], columns=["origin", "destination", "demand"])
+    long = pd.DataFrame(
+        [(a, b, square.loc[a, b]) for a in ids for b in ids],
+        columns=["origin", "destination", "demand"],
+    )
     folder, demand = tmp_path_factory.mktemp("trip"), None
     if form == "tntp":
-        trips = "".join(f"Origin {a}\n" + "".join(f"{b} : {float(square.loc[a, b])!r}; " for b in ids) + "\n" for a in ids)
-        write(folder, {"x_net.tntp": "~ " + links.to_csv(sep="\t", index=False), "x_trips.tntp": trips})
+        trips = "".join(
+            f"Origin {a}\n" + "".join(f"{b} : {float(square.loc[a, b])!r}; " for b in ids) + "\n"
+            for a in ids
+        )
+        write(
+            folder,
+            {"x_net.tntp": "~ " + links.to_csv(sep="\t", index=False), "x_trips.tntp": trips},
+        )
     elif form == "gmns":
-        named = links.rename(columns={"free_flow_time": "VDF_fftt1", "b": "VDF_alpha1", "power": "VDF_beta1"})
+        named = links.rename(
+            columns={"free_flow_time": "VDF_fftt1", "b": "VDF_alpha1", "power": "VDF_beta1"}
+        )
         nodes = pd.DataFrame({"node_id": ids, "zone_id": ids})
-        write(folder, {name: table.to_csv(index=False) for name, table in {"link.csv": named, "node.csv": nodes, "demand.csv": long}.items()})
+        write(
+            folder,
+            {
+                name: table.to_csv(index=False)
+                for name, table in {
+                    "link.csv": named,
+                    "node.csv": nodes,
+                    "demand.csv": long,
+                }.items()
+            },
+        )
     else:
-        write(folder, {"links.csv": links.to_csv(index=False), "od.csv": square.to_csv() if form == "matrix" else long.to_csv(index=False)})
+        write(
+            folder,
+            {
+                "links.csv": links.to_csv(index=False),
+                "od.csv": square.to_csv() if form == "matrix" else long.to_csv(index=False),
+            },
+        )
     if form == "omx":
         with h5py.File(demand := folder / "x.omx", "w") as file:
             file["data/trips"], file["lookup/zone"] = square.to_numpy(), np.array(ids)
     network = traffic.load(links, square) if form == "frame" else traffic.load(folder, demand)
     arrays, pairs, _ = facts(network)
-    expected = [links.from_node_id, links.to_node_id, links.free_flow_time, links.free_flow_time * links.b, links.capacity, links.power]
+    expected = [
+        links.from_node_id,
+        links.to_node_id,
+        links.free_flow_time,
+        links.free_flow_time * links.b,
+        links.capacity,
+        links.power,
+    ]
     assert arrays[:6] == [column.tolist() for column in expected]
-    assert dict(zip(pairs, arrays[6], strict=True)) == {(a, b): square.loc[a, b] for a in ids for b in ids if a != b}
+    assert dict(zip(pairs, arrays[6], strict=True)) == {
+        (a, b): square.loc[a, b] for a in ids for b in ids if a != b
+    }
 
 
-PIECES = [b"", b"-", b"1e999", b"nan", b"0", b";", b",", b'"', b"\n", b"\t", b":", b"~", b"<", b"9" * 30, b"\xff", b"\0", b"Origin", b".", "²".encode(), b"1e-400"]
+PIECES = [
+    b"",
+    b"-",
+    b"1e999",
+    b"nan",
+    b"0",
+    b";",
+    b",",
+    b'"',
+    b"\n",
+    b"\t",
+    b":",
+    b"~",
+    b"<",
+    b"9" * 30,
+    b"\xff",
+    b"\0",
+    b"Origin",
+    b".",
+    "²".encode(),
+    b"1e-400",
+]
 
 
 @settings(max_examples=max(600, settings().max_examples))
@@ -210,15 +330,30 @@ def test_a_mutated_file_gives_a_network_or_an_input_error(tmp_path_factory, data
     name = data.draw(st.sampled_from(sorted(files)))
     content = files[name].encode()
     for _ in range(data.draw(st.integers(1, 3))):
-        at, length = data.draw(st.integers(0, len(content))), data.draw(st.sampled_from([0, 1, 2, 5, 20, 999]))
-        content = content[:at] + data.draw(st.sampled_from(PIECES) | st.binary(max_size=3)) + content[at + length :]
+        at, length = (
+            data.draw(st.integers(0, len(content))),
+            data.draw(st.sampled_from([0, 1, 2, 5, 20, 999])),
+        )
+        content = (
+            content[:at]
+            + data.draw(st.sampled_from(PIECES) | st.binary(max_size=3))
+            + content[at + length :]
+        )
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", RuntimeWarning)
-            network = traffic.load(write(tmp_path_factory.mktemp("mutant"), {**files, name: content}))
+            network = traffic.load(
+                write(tmp_path_factory.mktemp("mutant"), {**files, name: content})
+            )
     except InputError:
         return
-    for values in (network.free_flow_time, network.coefficient, network.capacity, network.power, network.demand):
+    for values in (
+        network.free_flow_time,
+        network.coefficient,
+        network.capacity,
+        network.power,
+        network.demand,
+    ):
         assert (np.isfinite(values) & (values >= 0)).all()
 
 
