@@ -98,7 +98,8 @@ class RyanFoster:
         )
         if found is None:
             return None
-        return [Pairing(self.rows, *found[0], together=together) for together in (True, False)]
+        first, second = found[0]
+        return [Pairing(self.rows, first, second, together) for together in (True, False)]
 
 
 @attrs.frozen

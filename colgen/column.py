@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -35,7 +35,7 @@ class Column:
     cost: float
     entries: Mapping[Any, Any]
     data: Any = None
-    originals: Mapping[Hashable, float] = attrs.field(factory=dict)
+    originals: Mapping[Any, float] = attrs.field(factory=dict)
     block: str | None = None
 
     def dense(self, rows: Rows) -> Floats:

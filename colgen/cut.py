@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
@@ -36,7 +36,7 @@ class Cut:
 
     lower: float = -math.inf
     upper: float = math.inf
-    originals: Mapping[Hashable, float] = attrs.field(factory=dict)
+    originals: Mapping[Any, float] = attrs.field(factory=dict)
     coefficient: Callable[[Column], float] | None = None
     variables: Mapping[Variables, Any] = attrs.field(factory=dict)
     name: Any = None

@@ -163,6 +163,7 @@ class _Run:
             if stopped is None or (current and not separate(restricted, monitor, solution)):
                 monitor.offer(solution)
         objective, bound = monitor.incumbent, min(monitor.rounded(monitor.bound), monitor.incumbent)
+        status: Status
         if stopped == Status.UNBOUNDED:
             status, objective, bound, monitor.best = stopped, -math.inf, -math.inf, None
         elif monitor.meets(bound, objective):

@@ -153,7 +153,8 @@ def pack_batch(batch: ColumnBatch, names: Mapping[str, Rows]) -> Packed:
     count = len(costs)
     if batch.data is not None and len(batch.data) != count:
         raise InputError(f"the batch has {count} costs but {len(batch.data)} data items")
-    owner, all_rows, values = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
+    owner: list[Ints] = [np.empty(0, np.int64)]
+    all_rows, values = owner.copy(), [np.empty(0)]
     for key, given in batch.entries.items():
         rows = resolve(names, key)
         what = f"the entries in '{rows.name}'"

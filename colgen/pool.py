@@ -19,7 +19,7 @@ class _Growing:
     """An array that is cheap to append to."""
 
     def __init__(self, dtype: type, *first: float) -> None:
-        self._store = np.array(first, dtype)
+        self._store: np.ndarray = np.array(first, dtype)
         self.view: np.ndarray = self._store
 
     def extend(self, values: np.ndarray) -> None:
@@ -110,7 +110,8 @@ class Pool(Sequence[Column]):
 
     def add(self, packed: Packed, blocks: Ints, slots: Ints) -> Ints:
         """Store the columns that are new, and return the place of each given column."""
-        size, fresh, places = len(self), [], []
+        size, places = len(self), []
+        fresh: list[int] = []
         for index, key in enumerate(self._keys(packed, blocks)):
             places.append(self._known.setdefault(key, size + len(fresh)))
             if places[-1] == size + len(fresh):

@@ -30,9 +30,8 @@ class Tree:
         self._loop, self._heuristics = loop, heuristics
         self._restricted, self._monitor = loop.restricted, loop.monitor
         self._options, layout = loop.monitor.options, loop.restricted.layout
-        self._rule: Any = self._options.branching
-        if hasattr(self._rule, "_bind"):
-            self._rule = self._rule._bind(layout.master, layout.blocks)
+        bind = getattr(self._options.branching, "_bind", None)
+        self._rule = bind(layout.master, layout.blocks) if bind else self._options.branching
         self._open: list[tuple[float, int, Node]] = []
         self._order = itertools.count()
         self._left_behind = math.inf  # The least bound of the nodes that were given up or cut off.

@@ -17,17 +17,25 @@ from colgen.errors import InputError
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 Part = TypeVar("Part")
 
+# In a kernel, this keeps a literal or a narrower integer from compiling a callee once more.
+int64 = cast(Callable[[Any], int], np.int64)
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _PARTS_PER_THREAD = 4
 _LEAST_THREADED_WORK = 50_000  # Below this many link visits, starting threads costs more.
 
 
 def compiled(function: Kernel) -> Kernel:
     """Compile on first use, and cache the machine code if any cache folder is writable."""
-    options = {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(Kernel, numba.njit(cache=True, **options)(function))
+        return cast(Kernel, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
-        return cast(Kernel, numba.njit(**options)(function))
+        return cast(Kernel, numba.njit(**_OPTIONS)(function))
+
+
+def inner(function: Kernel) -> Kernel:
+    """A kernel that only other kernels call. It needs no Python wrapper, so compiles sooner."""
+    return cast(Kernel, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 class _Notice(event.Listener):

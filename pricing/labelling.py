@@ -8,7 +8,7 @@ import numpy as np
 
 from colgen.arrays import Floats, Hashes, Ints
 
-from .compiling import compiled
+from .compiling import compiled, inner, int64
 from .paths import with_room
 from .star import Star, pop, push
 
@@ -36,7 +36,7 @@ class Labels(NamedTuple):
     complete: bool
 
 
-@compiled
+@inner
 def _dominated(
     label: int,
     other: int,
@@ -86,9 +86,9 @@ def label_paths(
     keys, heap = np.zeros(2), np.zeros(2, np.int32)
     if words and source != sink:
         memory[source >> 6] = np.uint64(1) << np.uint64(source & 63)
-    made, waiting = np.int64(1), np.int64(1)
+    made, waiting = int64(1), int64(1)
     while waiting > 0 and made <= most_labels:
-        label = np.int64(heap[0])
+        label = int64(heap[0])
         waiting -= 1
         pop(keys, heap, waiting)
         node = source if label == 0 else heads[link_of[label]]
@@ -140,7 +140,7 @@ def labels_at(labels: Labels, node: int) -> Ints:
     found = [0][:0]
     label = labels.first_at[node]
     while label >= 0:
-        found.append(np.int64(label))
+        found.append(int64(label))
         label = labels.next_at[label]
     return np.array(found)
 

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import attrs
 import numpy as np
 
-from colgen.arrays import Floats, Hashes, Ints, offsets
+from colgen.arrays import Bools, Floats, Hashes, Ints, offsets
 
-from .compiling import compiled
+from .compiling import compiled, inner
 
 
 @compiled
@@ -41,7 +41,7 @@ def _take(first: Ints, links: Ints, chosen: Ints, packed: Ints) -> Ints:
     return taken
 
 
-@compiled
+@inner
 def with_room(array: np.ndarray, size: int) -> np.ndarray:
     """The array, or a longer copy if it has fewer than ``size`` places."""
     if size <= len(array):
@@ -101,7 +101,7 @@ class Paths:
         """The number of edges in each path."""
         return np.diff(self.first)
 
-    def sums(self, values: Floats) -> Floats:
+    def sums(self, values: Floats | Bools) -> Floats:
         """Each path's total of a value per edge."""
         return _sums(self.first, self.links, np.ascontiguousarray(values, dtype=float))
 

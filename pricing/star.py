@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from colgen.arrays import Bools, Floats, Ints, offsets
 from colgen.errors import InputError
 
-from .compiling import compiled
+from .compiling import compiled, inner, int64
 
 if TYPE_CHECKING:
     import igraph
@@ -72,7 +72,7 @@ def new_tree(star: Star) -> Tree:
     )
 
 
-@compiled
+@inner
 def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> None:
     """Add to a binary heap of ``size`` entries."""
     while size > 0:
@@ -84,7 +84,7 @@ def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> None:
     keys[size], items[size] = key, item
 
 
-@compiled
+@inner
 def pop(keys: Floats, items: Ints, size: int) -> None:
     """Drop the least entry of a binary heap, which leaves ``size`` entries."""
     key, item = keys[size], items[size]
@@ -103,10 +103,11 @@ def grow_tree(star: Star, weights: Floats, source: int, tree: Tree) -> None:
     """Dijkstra's algorithm. Weights are not negative, and an infinite weight bars a link."""
     first, out, _, heads, through = star
     distance, parent, keys, nodes = tree
-    distance[:] = np.inf
+    for each in range(len(distance)):
+        distance[each] = np.inf
     distance[source], parent[source] = 0.0, -1
     keys[0], nodes[0] = 0.0, source
-    size = np.int64(1)
+    size = int64(1)
     while size > 0:
         reached, node = keys[0], np.uint32(nodes[0])
         size -= 1
@@ -120,11 +121,11 @@ def grow_tree(star: Star, weights: Floats, source: int, tree: Tree) -> None:
             if offer < distance[head]:
                 distance[head], parent[head] = offer, link
                 if through[head]:
-                    push(keys, nodes, size, offer, np.int64(head))
+                    push(keys, nodes, size, offer, int64(head))
                     size += 1
 
 
-@compiled
+@inner
 def regrow_tree(star: Star, weights: Floats, source: int, tree: Tree, order: Ints) -> None:
     """Like ``grow_tree``, but quick if ``order``, of all through nodes, has most parents first.
 
@@ -133,7 +134,8 @@ def regrow_tree(star: Star, weights: Floats, source: int, tree: Tree, order: Int
     """
     first, out, _, heads, through = star
     distance, parent, keys, nodes = tree
-    distance[:] = np.inf
+    for each in range(len(distance)):
+        distance[each] = np.inf
     distance[source], parent[source] = 0.0, -1
     state = np.zeros(len(distance), np.uint8)  # 1 once passed, and 2 if corrected after that.
     if not through[source]:
@@ -150,10 +152,10 @@ def regrow_tree(star: Star, weights: Floats, source: int, tree: Tree, order: Int
             if offer < distance[head]:
                 distance[head], parent[head] = offer, link
                 state[head] = 2 * min(state[head], 1)
-    size, kept = np.int64(0), 0
+    size, kept = int64(0), 0
     for node in order:
         if state[node] == 2:
-            push(keys, nodes, size, distance[node], np.int64(node))
+            push(keys, nodes, size, distance[node], int64(node))
             size += 1
     late = np.empty(len(order), np.uint32)
     corrected = 0
@@ -172,7 +174,7 @@ def regrow_tree(star: Star, weights: Floats, source: int, tree: Tree, order: Int
             if offer < distance[head]:
                 distance[head], parent[head] = offer, link
                 if through[head]:
-                    push(keys, nodes, size, offer, np.int64(head))
+                    push(keys, nodes, size, offer, int64(head))
                     size += 1
     for node in order:
         order[kept] = node
@@ -181,7 +183,7 @@ def regrow_tree(star: Star, weights: Floats, source: int, tree: Tree, order: Int
         order[kept + index] = late[index]
 
 
-@compiled
+@inner
 def trace(tails: Ints, parent: Ints, target: int, links: Ints, start: int) -> int:
     """Write the tree's path to ``target`` at ``links[start:]``, and return where it ends."""
     stop, link = start, parent[target]

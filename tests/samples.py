@@ -35,9 +35,19 @@ LONG = "origin,destination,demand\n1,1,1\n1,2,40.5\n2,1,7\n"
 SQUARE = ",2,1\n1,40.5,1\n2,0,7\n"
 GMNS = {
     "config.csv": "dataset_name,long_length,speed\nsample,km,kph\n",
-    "node.csv": "node_id,zone_id,node_type,x_coord,y_coord\nA,north,centroid,0,1\nB,south,centroid,0,-1\n=C,north,,1,0\n",
-    "link.csv": "link_id,from_node_id,to_node_id,directed,length,free_speed,lanes,capacity,allowed_uses,VDF_fftt1,VDF_cap1\n"
-    "-a,A,=C,FALSE,2,60,2,10,auto,,\nb,=C,B,true,3,90,3,10,,,\nc,A,B,1,9,60,1,10,,3.5,25\nd,A,B,1,1,5,1,10,walk,,\n",
+    "node.csv": """node_id,zone_id,node_type,x_coord,y_coord
+A,north,centroid,0,1
+B,south,centroid,0,-1
+=C,north,,1,0
+""",
+    "link.csv": """\
+link_id,from_node_id,to_node_id,directed,length,free_speed,lanes,capacity,allowed_uses,\
+VDF_fftt1,VDF_cap1
+-a,A,=C,FALSE,2,60,2,10,auto,,
+b,=C,B,true,3,90,3,10,,,
+c,A,B,1,9,60,1,10,,3.5,25
+d,A,B,1,1,5,1,10,walk,,
+""",
     "demand.csv": "o_zone_id,d_zone_id,volume\nnorth,south,60\n",
 }
 

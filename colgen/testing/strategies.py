@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -94,7 +95,7 @@ def graphs(
     """
     count = draw(st.integers(2, max(2, min(max_vertices, max_edges + 1))))
     stops = [0, *(each for each in range(1, count - 1) if draw(st.booleans())), count - 1]
-    edges = list(zip(stops, stops[1:], strict=False))  # noqa: RUF007
+    edges = list(itertools.pairwise(stops))
     pairs = [(a, b) for a in range(count) for b in range(count) if a < b or (a > b and not acyclic)]
     more = draw(st.integers(0, max(0, max_edges - len(edges))))
     edges += [draw(st.sampled_from(pairs)) for _ in range(more)]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 from typing import Any
 
 import click
@@ -29,6 +31,11 @@ class _Group(click.Group):
 
 
 def _job(options: dict[str, Any]) -> Any:
+    # Importing numba and SciPy makes many lasting objects, and collecting among them is a fifth
+    # of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
     from .job import Job
     from .progress import reporting
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import html
 import json
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -94,10 +95,10 @@ def _cell(value: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if isinstance(value, list):
         value = ";".join(map(str, value))
-    risky = isinstance(value, str) and (
-        value.lstrip()[:1] in tuple("=+-@＝＋－＠") or value[:1] in ("\t", "\r")
-    )
-    return f"'{value}" if risky else value
+    if not isinstance(value, str):
+        return value
+    start = unicodedata.normalize("NFKC", value.lstrip()[:1])  # Full-width signs count too.
+    return f"'{value}" if start in tuple("=+-@") or value[:1] in ("\t", "\r") else value
 
 
 def write_csv(path: PathLike, columns: Columns) -> None:

@@ -1,4 +1,7 @@
-"""Plots of results. Each draws on ``ax``, or on new axes, and returns them. Needs the ``plot`` extra."""
+"""Plots of results. Each draws on ``ax``, or on new axes, and returns them.
+
+They need the ``plot`` extra.
+"""
 
 from __future__ import annotations
 

@@ -27,6 +27,7 @@ from .results import Assignment, Frontier, Policy, Prices
 FORMAT_VERSION = 1
 Result = Assignment | Policy | Frontier
 _WHOLE = ("tails", "heads", "zones", "origins", "destinations")
+_FIGURES = ("control_ratio", "revenue", "objective", "bound")
 _REAL = ("free_flow_time", "coefficient", "capacity", "power", "demand")
 
 
@@ -38,7 +39,9 @@ def _plain(value: Any) -> Any:
     """JSON has no NaN and no infinity, so they become null."""
     if isinstance(value, np.ndarray):
         return (
-            np.where(np.isfinite(value), value, None) if value.dtype.kind == "f" else value
+            np.where(np.isfinite(value), value, np.array(None))
+            if value.dtype.kind == "f"
+            else value
         ).tolist()
     raise TypeError(f"{type(value).__name__} cannot be saved")
 
@@ -142,7 +145,8 @@ def _network(document: Mapping[str, Any]) -> Network:
     fields |= {name: tuple(fields[name]) for name in ("notes", "changes")}
     if fields["coordinates"] is not None:
         fields["coordinates"] = np.array(fields["coordinates"], float)
-    network = Network(**(fields | {"through": np.array(fields["through"], bool)}))
+    fields["through"] = np.array(fields["through"], bool)
+    network = Network(**fields)
     if network.fingerprint != document["fingerprint"]:
         raise ValueError("its network does not match its fingerprint")
     return network
@@ -182,7 +186,7 @@ def _result(document: Mapping[str, Any], network: Network) -> Any:
         if Frontier(points).status != document["status"]:
             raise Mismatch(f"The status is {document['status']}, unlike that of the points")
         return Frontier(points)
-    common = {
+    common: dict[str, Any] = {
         "network": network,
         "settings": settings,
         "status": Status(document["status"]),
@@ -195,12 +199,9 @@ def _result(document: Mapping[str, Any], network: Network) -> Any:
     if settings["problem"] == "assign":
         return Assignment(**common, worst_excess=float(document["worst_excess"]))
     duals, costs = document["duals"], document["generalised_costs"]
+    common |= {name: float(document[name]) for name in _FIGURES}
     return Policy(
         **common,
-        **{
-            name: float(document[name])
-            for name in ("control_ratio", "revenue", "objective", "bound")
-        },
         columns=int(document["columns"]),
         duals=duals and Prices(np.array(duals["links"], float), np.array(duals["pairs"], float)),
         generalised_costs=None if costs is None else np.array(costs, float),

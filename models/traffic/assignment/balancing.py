@@ -10,7 +10,7 @@ import numpy as np
 
 from colgen.arrays import Bools, Floats, Ints
 from colgen.clock import Clock
-from colgen.pricing.compiling import compiled
+from colgen.pricing.compiling import compiled, inner, int64
 
 from .delays import Delays, cost_and_rate, costs_and_rates
 from .swaps import Swaps
@@ -23,7 +23,7 @@ _REDUCTION = 0.1  # Of the assignment's gap; beyond this, new paths gain more th
 _DAMPING = 1e-12  # Swaps that differ only in flat links make the model singular.
 
 
-@compiled
+@inner
 def _net(swaps: Swaps, swap: int, values: Floats) -> float:
     """The total of a link value over the loaded links, less that over the unloaded."""
     total = 0.0
@@ -34,7 +34,7 @@ def _net(swaps: Swaps, swap: int, values: Floats) -> float:
     return total
 
 
-@compiled
+@inner
 def _curvature(swaps: Swaps, swap: int, rates: Floats) -> float:
     total = 0.0
     for position in range(swaps.first[swap], swaps.first[swap + 1]):
@@ -42,7 +42,7 @@ def _curvature(swaps: Swaps, swap: int, rates: Floats) -> float:
     return total
 
 
-@compiled
+@inner
 def _spread(swaps: Swaps, swap: int, amount: float, flows: Floats) -> None:
     for position in range(swaps.first[swap], swaps.middle[swap]):
         flows[swaps.links[position]] += amount
@@ -50,7 +50,7 @@ def _spread(swaps: Swaps, swap: int, amount: float, flows: Floats) -> None:
         flows[swaps.links[position]] -= amount
 
 
-@compiled
+@inner
 def _move(
     swaps: Swaps,
     delays: Delays,
@@ -65,7 +65,7 @@ def _move(
     _spread(swaps, swap, goal - amounts[swap], flows)
     amounts[swap] = goal
     for position in range(swaps.first[swap], swaps.first[swap + 1]):
-        link = swaps.links[position]
+        link = int64(swaps.links[position])
         costs[link], rates[link] = cost_and_rate(delays, link, flows[link])
     return _net(swaps, swap, costs)
 
@@ -120,7 +120,8 @@ def _conjugate_gradients(
     for _ in range(steps):
         if norm <= enough:
             break
-        change[:] = 0.0
+        for link in range(len(change)):
+            change[link] = 0.0
         for index in range(size):
             _spread(swaps, free[index], direction[index], change)
         for link in range(len(change)):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from colgen.arrays import Floats
-from colgen.pricing.compiling import compiled
+from colgen.pricing.compiling import compiled, inner
 
 _LEAST_LOAD = 1e-30  # A power below 1 has no derivative at zero flow.
 
@@ -21,7 +21,7 @@ class Delays(NamedTuple):
     power: Floats
 
 
-@compiled
+@inner
 def cost_and_rate(delays: Delays, link: int, flow: float) -> tuple[float, float]:
     """A link's cost and its derivative."""
     slope = delays.slope[link]

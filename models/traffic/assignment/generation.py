@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from colgen.arrays import Floats, Ints
-from colgen.pricing.compiling import compiled, in_parts
+from colgen.pricing.compiling import compiled, in_parts, inner, int64
 from colgen.pricing.paths import Paths, with_room
 from colgen.pricing.shortest import Pairs
 from colgen.pricing.star import Star, new_tree, regrow_tree, trace
@@ -82,7 +82,7 @@ def price(
     return Offers(paths, float(gap), float(worst.max(initial=0.0)))
 
 
-@compiled
+@inner
 def copy_links(source: Ints, start: int, stop: int, target: Ints, end: int) -> int:
     """Append a stretch of links at ``target[end:]``, and return the new end."""
     for step in range(np.uint64(stop - start)):
@@ -98,7 +98,7 @@ def with_offers(used: PathSet, new_first: Ints, new_links: Ints) -> PathSet:
     room = len(old_flows) + pair_count
     of_pair, first = np.zeros(pair_count + 1, np.int64), np.zeros(room + 1, np.int64)
     links, flows = np.empty(len(old_links) + len(new_links), np.int32), np.zeros(room)
-    count, end = 0, np.int64(0)
+    count, end = 0, int64(0)
     for pair in range(pair_count):
         for path in range(old_of_pair[pair], old_of_pair[pair + 1]):
             end = copy_links(old_links, old_first[path], old_first[path + 1], links, end)

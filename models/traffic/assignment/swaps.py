@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from colgen.arrays import Floats, Hashes, Ints
-from colgen.pricing.compiling import compiled
+from colgen.pricing.compiling import compiled, inner, int64
 from colgen.pricing.paths import with_room
 
 from .generation import PathSet, copy_links
@@ -81,7 +81,7 @@ def find_detours(used: PathSet, heads: Ints, node_count: int) -> Detours:
     return Detours(of_path, busiest, couple_flow, stretches[:end].reshape(-1, 4))
 
 
-@compiled
+@inner
 def _hash(links: Ints, start: int, stop: int, words: Hashes) -> np.uint64:
     total = np.uint64(0)
     for position in range(start, stop):
@@ -109,7 +109,7 @@ def pool_swaps(used: PathSet, detours: Detours, words: Hashes) -> tuple[Swaps, I
             other = _hash(used.links, other_start, other_stop, words)
             loads = own > other
             key = own - other if loads else other - own
-            slot = np.int64(key & np.uint64(slots - 1))
+            slot = int64(key & np.uint64(slots - 1))
             while table[slot] >= 0 and keys[table[slot]] != key:
                 slot = (slot + 1) & (slots - 1)
             if table[slot] < 0:
@@ -120,7 +120,7 @@ def pool_swaps(used: PathSet, detours: Detours, words: Hashes) -> tuple[Swaps, I
                 end = middle[count] = copy_links(used.links, start, stop, links, first[count])
                 first[count + 1] = copy_links(used.links, other_start, other_stop, links, end)
                 count += 1
-            swap = np.int64(table[slot])
+            swap = int64(table[slot])
             swap_of[detour] = swap if loads else ~swap
             upper[swap] += spare if loads else taken
             lower[swap] -= taken if loads else spare

@@ -84,13 +84,16 @@ class Checks:
         served = np.bincount(paths.pair, paths.flow, len(network.demand))
         if (wrong := np.abs(served - network.demand) > _FLOW * network.demand).any():
             at = int(wrong.argmax())
-            yield f"The paths of {network.pairs[at]} carry {served[at]:.8g}, not its demand of {network.demand[at]:.8g}"
+            yield (
+                f"The paths of {network.pairs[at]} carry {served[at]:.8g}, "
+                f"not its demand of {network.demand[at]:.8g}"
+            )
         loads = paths.flow @ self._uses
         if (
             wrong := np.abs(loads - result.link_flows) > _FLOW * (loads + network.demand.mean())
         ).any():
             at = int(wrong.argmax())
-            yield f"The paths put {loads[at]:.8g} on link {at}, not its flow of {result.link_flows[at]:.8g}"
+            yield f"The paths put {loads[at]:.8g} on link {at}, not {result.link_flows[at]:.8g}"
         total = float((self._times * result.link_flows).sum())
         if _differ(result.total_travel_time, total):
             yield f"The total travel time is {total:.10g}, not {result.total_travel_time:.10g}"
@@ -136,7 +139,7 @@ class Checks:
             noise = 1e-9 * (policy.total_travel_time if problem == "jcp" else 1.0)
             slack = min(settings["gap"], _LOOSEST_GAP) * objective + noise
             if problem == "jcp" and not ratio <= settings["max_control_ratio"] * (1 + _FLOW) + 1e-9:
-                yield f"The control ratio {ratio:.8g} is over the budget of {settings['max_control_ratio']}"
+                yield f"The control ratio {ratio:.8g} is over the budget"
         else:
             weights = np.broadcast_to(settings.get("weights", 1.0), cavs.shape)
             fleet = np.broadcast_to(settings.get("fleet", 0.0), cavs.shape)
@@ -148,10 +151,10 @@ class Checks:
         if not policy.bound <= objective + noise:
             yield f"The bound {policy.bound:.8g} is above the solution's own {objective:.8g}"
         if policy.status == "optimal" and not policy.bound >= objective - slack:
-            yield f"The status is optimal, but the bound {policy.bound:.8g} does not prove {objective:.8g}"
+            yield f"The status is optimal, but the bound {policy.bound:.8g} does not prove it"
 
     def _tolls(self, policy: Policy) -> Iterator[str]:
-        """SVs stay if all their paths cost the generalised cost, as any other is tolled above it."""
+        """SVs stay if their paths cost the generalised cost, as any other is tolled above it."""
         paths, costs = self._paths, policy.generalised_costs
         if costs is None or costs.shape != self._network.demand.shape:
             yield "There is no generalised cost for each pair"

@@ -70,7 +70,7 @@ def stated_input(document: Mapping[str, Any], key: str) -> Any:
 def verify_document(network: Network, document: Mapping[str, Any], path: Any) -> Verification:
     solved = _as_solved(network, document.get("fingerprint"), stated_input(document, "changes"))
     try:
-        return _verify(solved and result_of(document, path, solved), solved)
+        return _verify(result_of(document, path, solved) if solved else None, solved)
     except Mismatch as error:
         return Verification((str(error),))
 

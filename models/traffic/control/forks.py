@@ -10,13 +10,13 @@ from __future__ import annotations
 import numpy as np
 
 from colgen.arrays import Hashes, Ints
-from colgen.pricing.compiling import compiled
+from colgen.pricing.compiling import compiled, inner, int64
 from colgen.pricing.paths import with_room
 from colgen.pricing.shortest import Pairs
 from colgen.pricing.star import Star
 
 
-@compiled
+@inner
 def _postorder(star: Star, tight: Ints, origin: int, source: int, rank: Ints, order: Ints) -> int:
     """Number the nodes that the links marked ``origin`` reach, each after those it leads to."""
     stack, cursor = np.empty(len(rank), np.int64), np.empty(len(rank), np.int64)
@@ -39,7 +39,7 @@ def _postorder(star: Star, tight: Ints, origin: int, source: int, rank: Ints, or
     return count
 
 
-@compiled
+@inner
 def _dominators(
     reverse: Star, tight: Ints, origin: int, rank: Ints, order: Ints, count: int, above: Ints
 ) -> None:
@@ -54,7 +54,7 @@ def _dominators(
             node, found = order[index], -1
             for position in range(reverse.first[node], reverse.first[node + 1]):
                 link = reverse.out[position]
-                other = np.int64(reverse.heads[link])
+                other = int64(reverse.heads[link])
                 if tight[link] == origin and above[other] >= 0:
                     while found >= 0 and found != other:
                         if rank[found] < rank[other]:
@@ -66,7 +66,7 @@ def _dominators(
             above[node] = found
 
 
-@compiled
+@inner
 def _between(
     reverse: Star,
     tight: Ints,
@@ -85,7 +85,7 @@ def _between(
         for position in range(reverse.first[node], reverse.first[node + 1]):
             link = reverse.out[position]
             if tight[link] == origin:
-                other = np.int64(reverse.heads[link])
+                other = int64(reverse.heads[link])
                 while rank[other] < rank[last]:
                     other = above[other]
                 if other != last:  # Else the link lies beyond `last`, on a zero-time cycle.
@@ -93,7 +93,7 @@ def _between(
                     end += 1
         node = -1
         while node < 0 and done < end:
-            tail = np.int64(reverse.heads[links[done]])
+            tail = int64(reverse.heads[links[done]])
             done += 1
             if seen[tail] != stamp:
                 node, seen[tail] = tail, stamp
@@ -132,11 +132,11 @@ def find_forks(
     for origin in range(start, stop):
         for position in range(tight_first[origin], tight_first[origin + 1]):
             tight[tight_links[position]] = origin
-        source = np.int64(pairs.sources[origin])
+        source = int64(pairs.sources[origin])
         count = _postorder(star, tight, origin, source, rank, order)
         _dominators(reverse, tight, origin, rank, order, count, above)
         for pair in range(pairs.first[origin], pairs.first[origin + 1]):
-            node = np.int64(pairs.targets[pair])
+            node = int64(pairs.targets[pair])
             while needed[node] != origin:
                 needed[node], node = origin, above[node]
         latest[source] = -1

@@ -34,7 +34,7 @@ class PathRequest:
     weights
         The price of each edge, not negative.
     limits
-        ``(lengths, most)``: the total of ``lengths`` along pair ``i``'s path is at most ``most[i]``.
+        ``(lengths, most)``: pair ``i``'s path has a total of ``lengths`` up to ``most[i]``.
         The first is for marginal time. For SVs, a second is for travel time.
     """
 

@@ -75,7 +75,7 @@ def _control(
     every = Parts(
         np.tile(np.arange(count), 2), amounts, np.append(weights + 0 * demand, 0 * demand)
     )
-    parts = Parts(*(each[amounts > 0] for each in every))
+    parts = Parts._make(each[amounts > 0] for each in every)
 
     paths, duals, bound, columns, status = None, None, 0.0, 0, unproven(optimum)
     history = []

@@ -204,7 +204,11 @@ class ControlProblem:
             time_limit=clock.remaining,
             callback=self._show,
         )
-        return Solved(result.solution and self._flows(result.solution), self._best_prices, result)
+        return Solved(
+            None if result.solution is None else self._flows(result.solution),
+            self._best_prices,
+            result,
+        )
 
     def _flows(self, solution: colgen.Solution) -> PathFlows:
         segments, fast = (np.concatenate([each[at] for each in self._made]) for at in (0, 1))

@@ -144,7 +144,7 @@ class Segments:
         layers = Paths(
             offsets(crossed.lengths[takers]), order[giver[by_crossing[pieces]]].astype(np.int32)
         )
-        controlled = (layers.sums(~fast * 1.0) > 0) | ~have_a_path[pairs[takers]]
+        controlled = (layers.sums(~fast) > 0) | ~have_a_path[pairs[takers]]
         chosen, first = distinct(layers.hashes(ways.hashes(choices.words)))
         layers = layers.take(first)
         ends, positions = gather(ways.first, layers.links)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from colgen.arrays import Floats, Ints, totals
+from colgen.arrays import Ints, totals
 from colgen.errors import InputError
 
 from ..network import Id, Network
@@ -19,7 +20,7 @@ def _ordered(ids: Iterable[Id]) -> list[Id]:
     return sorted(set(ids), key=lambda each: (isinstance(each, str), each))
 
 
-def _delays(links: Links, request: Request) -> dict[str, Floats]:
+def _delays(links: Links, request: Request) -> dict[str, Any]:
     """The network's four arrays, from the BPR form or from ``t0 + k * v ** p``."""
     values, count, name = links.values, len(links.tails), links.origin.name
     problems = Problems(links.origin)

@@ -42,7 +42,7 @@ def coordinates_of(nodes: Table, request: Request) -> dict[Id, list[float]]:
 
 
 def links_of_graph(graph: Any, request: Request) -> Links:
-    """Edge attributes are the link columns. Vertices may have ``name``, ``through``, ``x``, ``y``."""
+    """Edge attributes are the link columns. Vertices may have a name, through, x and y."""
     if not graph.is_directed():
         raise InputError("The graph must be directed; graph.as_directed() makes it so")
     known = graph.vertex_attributes()

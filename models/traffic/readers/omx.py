@@ -19,7 +19,7 @@ from .records import Request, Trips
 def _choose(h5py: Any, file: Any, group: str, wanted: str | None, option: str, path: Path) -> Any:
     """The named or only array of a group, or None if it has none. Links are not followed."""
     plain = isinstance(file.get(group, getlink=True), h5py.HardLink)
-    items = file[group] if plain and isinstance(file[group], h5py.Group) else {}
+    items: Any = file[group] if plain and isinstance(file[group], h5py.Group) else {}
     names = [name for name in items if isinstance(items.get(name, getlink=True), h5py.HardLink)]
     names = [name for name in names if isinstance(items[name], h5py.Dataset)]
     if not names and wanted is None:

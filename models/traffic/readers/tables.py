@@ -113,7 +113,9 @@ def table_of(source: Any, name: str, names: Names) -> Table:
     places = recognise(header, names, name)
     columns = {key: source[header[place]] for key, place in places.items()}
     sizes = {
-        len(each) for each in columns.values() if np.iterable(each) and not isinstance(each, str)
+        len(list(each))
+        for each in columns.values()
+        if np.iterable(each) and not isinstance(each, str)
     }
     if len(sizes) > 1:
         raise InputError(f"The columns of {name} differ in length: {sorted(sizes)}")

@@ -71,7 +71,8 @@ def _fields(line: str) -> list[str]:
 
 def _split(text: str) -> tuple[list[str], list[list[str]], list[int]]:
     """The lines above the data, and the data's fields and line numbers."""
-    above, rows, lines = [], [], []
+    above, lines = [], []
+    rows: list[list[str]] = []
     for number, line in enumerate(text.split("\n"), 1):
         fields = [] if line.lstrip().startswith(("<", "#")) else _fields(line)
         filled = [field for field in fields if field]

@@ -95,9 +95,9 @@ def read_trips(text: str, path: Path, request: Request) -> Trips:
     ends = np.cumsum([len(block) for block in blocks])
     entries = np.concatenate(blocks)
     last = _line(text, len(text.rstrip()))
-    if text.rstrip()[-1].isdigit() and len(blocks[-1]) and text.count(";") == len(entries) - 1 > 1:
-        if "totalodflow" not in metadata.tags:
-            request.mismatch(f"{path}, line {last}: the last entry alone lacks its semicolon")
+    unended = text.rstrip()[-1].isdigit() and text.count(";") == len(entries) - 1 > 1
+    if unended and len(blocks[-1]) and "totalodflow" not in metadata.tags:
+        request.mismatch(f"{path}, line {last}: the last entry alone lacks its semicolon")
 
     def place(record: int) -> int:
         block = int(ends.searchsorted(record, "right"))

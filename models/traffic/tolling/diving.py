@@ -1,4 +1,4 @@
-"""A first good plan: fix levels from the largest pair down, and let the small ones fill the gaps."""
+"""A first good plan: fix levels from the largest pair down, and let small ones fill the gaps."""
 
 from __future__ import annotations
 

@@ -18,7 +18,7 @@ _BUCKETS = 256
 def _label(
     arcs: Ints, times: Floats, weights: Floats, low: float, high: float
 ) -> tuple[Floats, Floats, Ints]:
-    """At each node, keep the cheapest label in each slice of the times that can reach the window."""
+    """At each node, keep the cheapest label in each slice of times that can reach the window."""
     nodes = arcs[-1, 1] + 1
     early, late = np.full(nodes, np.inf), np.full(nodes, -np.inf)  # From the start,
     soon, long = np.full(nodes, np.inf), np.full(nodes, -np.inf)  # and to the end.

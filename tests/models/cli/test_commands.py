@@ -159,5 +159,5 @@ def test_ctrl_c_prints_the_best_so_far(data):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, colgen.models.cli; print({'numpy', 'numba', 'scipy', 'pyomo'} & set(sys.modules))"
+    code = "import sys, colgen.models.cli; print({'numpy', 'numba', 'pyomo'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,4 +1,5 @@
 import gzip
+import itertools
 import warnings
 
 import h5py
@@ -237,7 +238,7 @@ def test_round_trips(tmp_path_factory, data, form):
     extra = data.draw(st.lists(st.tuples(st.sampled_from(ids), st.sampled_from(ids)), max_size=4))
     rows = [
         (*ends, *data.draw(st.tuples(amounts, amounts, amounts, st.floats(0.5, 9))))
-        for ends in [*zip(ids, ids[1:], strict=False), *extra]
+        for ends in [*itertools.pairwise(ids), *extra]
     ]
     links = pd.DataFrame(
         rows, columns=["from_node_id", "to_node_id", "capacity", "free_flow_time", "b", "power"]
