@@ -17,19 +17,22 @@ Hashes = NDArray[np.uint64]
 
 def offsets(lengths: ArrayLike) -> Ints:
     """Where each run starts, followed by the total length."""
-    return np.concatenate([[0], np.cumsum(np.asarray(lengths), dtype=np.int64)])
+    sizes = np.asarray(lengths)
+    first = np.zeros(len(sizes) + 1, np.int64)
+    sizes.cumsum(dtype=np.int64, out=first[1:])
+    return first
 
 
 def owners(first: Ints) -> Ints:
     """The run that each element belongs to."""
-    return np.repeat(np.arange(len(first) - 1), np.diff(first))
+    return np.arange(len(first) - 1).repeat(first[1:] - first[:-1])
 
 
 def gather(first: Ints, chosen: Ints) -> tuple[Ints, Ints]:
     """The offsets of the chosen runs laid end to end, and their elements' old positions."""
     lengths = first[chosen + 1] - first[chosen]
     packed = offsets(lengths)
-    return packed, np.repeat(first[chosen] - packed[:-1], lengths) + np.arange(packed[-1])
+    return packed, (first[chosen] - packed[:-1]).repeat(lengths) + np.arange(packed[-1])
 
 
 def totals(index: Ints, values: ArrayLike, size: int) -> Floats:
@@ -54,7 +57,7 @@ def vector(values: ArrayLike, size: int | None, what: str, *, finite: bool = Tru
         expected = "one dimension" if size is None else f"{size} values"
         raise InputError(f"{what} must have {expected}, not the shape {array.shape}")
     bad = ~np.isfinite(array) if finite else np.isnan(array)
-    if bad.any():
+    if np.count_nonzero(bad):
         position = int(bad.argmax())
         found = "NaN" if np.isnan(array[position]) else "an infinite value"
         raise InputError(f"{what}: {found} at position {position}")

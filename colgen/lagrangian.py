@@ -64,7 +64,7 @@ class Lagrangian:
         improving = least_reduced < 0
         counts = np.where(improving, self._most, self._least)
         uncapped = improving & self._open
-        proven = not uncapped.any()
+        proven = not np.count_nonzero(uncapped)
         if not proven:
             real = point.members >= 0
             slots = restricted.pool.slots[point.members[real]]

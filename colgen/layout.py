@@ -65,7 +65,7 @@ class Layout:
         """The slot of each column of a block."""
         rows = self.convexity[block] if block >= 0 else None
         if rows is None:
-            return np.full(len(packed.costs), self.first_slot[block if block >= 0 else -2])
+            return self.first_slot[block if block >= 0 else -2].repeat(len(packed.costs))
         inside = (packed.rows >= rows.start) & (packed.rows < rows.start + rows.size)
         single = np.array_equal(packed.owner[inside], np.arange(len(packed.costs)))
         if not single or (packed.values[inside] != 1).any():

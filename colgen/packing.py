@@ -37,12 +37,19 @@ class Packed(NamedTuple):
         return totals(self.owner, duals[self.rows] * self.values, len(self.costs))
 
     def take(self, chosen: Ints) -> Packed:
-        first, positions = gather(self.first, chosen)
         picks = chosen.tolist()
+        positions: Ints | slice
+        if len(picks) == 1:  # As in each round of a plain oracle, where the overhead shows most.
+            start, stop = self.first[picks[0] : picks[0] + 2].tolist()
+            first, positions = np.array([0, stop - start]), slice(start, stop)
+            owner = np.zeros(stop - start, np.int64)
+        else:
+            first, positions = gather(self.first, chosen)
+            owner = owners(first)
         return Packed(
             self.costs[chosen],
             first,
-            owners(first),
+            owner,
             self.rows[positions],
             self.values[positions],
             [self.data[pick] for pick in picks],

@@ -115,7 +115,8 @@ class RestrictedMaster:
     def activate(self, places: Ints) -> None:
         """Move waiting columns into the LP."""
         entries = self.pool.packed.take(places)
-        self._note_costs(entries.costs)
+        if len(places) > 1 or not self._least_cost <= abs(entries.costs[0]) <= self.largest_cost:
+            self._note_costs(entries.costs)
         costs = entries.costs * (0.0 if self.seeking else self.sign / self.unit)
         zeros = np.zeros(len(places))
         started = perf_counter()

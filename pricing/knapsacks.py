@@ -12,14 +12,17 @@ from colgen.errors import InputError
 
 from .compiling import compiled
 
-_MOST_CELLS = 200_000_000  # Of the dynamic program's table; above it only the search is used.
+# Limits on the memory of the dynamic programs. Above them only the search is used.
+_MOST_CELLS, _MOST_ROOM = 200_000_000, 10_000_000
 
 
 @compiled
-def _search(values: Floats, weights: Floats, bounds: Floats, capacity: float, steps: int) -> Floats:
+def _search(
+    values: Floats, weights: Floats, bounds: Floats, capacity: float, steps: int
+) -> tuple[Floats, bool]:
     """Depth-first branch and bound over items sorted by falling value per weight.
 
-    Returns no counts if it needs more than ``steps`` steps, unless that is negative.
+    Returns the best counts after ``steps`` steps, unless that is negative, and if they are proven.
     """
     size = len(values)
     counts, best_counts = np.zeros(size), np.zeros(size)
@@ -54,10 +57,10 @@ def _search(values: Floats, weights: Floats, bounds: Floats, capacity: float, st
                 counts[item] = 0
             item -= 1
         if item < 0:
-            return best_counts
+            return best_counts, True
         item, steps = item + 1, steps - 1
         if steps == 0:
-            return np.empty(0)
+            return best_counts, False
 
 
 @compiled
@@ -88,6 +91,64 @@ def _table(values: Floats, weights: Floats, bounds: Floats, capacity: int) -> Fl
             counts[items[piece]] += copies[piece]
             capacity -= int(weights[items[piece]]) * copies[piece]
     return counts
+
+
+@compiled
+def _step_off(losses: Floats, weights: Ints, capacity: int, rate: float, most_loss: float) -> Ints:
+    """Gilmore and Gomory's step-off for unbounded items. Returns no counts if none lose less.
+
+    An item's loss is what its value lacks at the best ``rate`` of value per weight, and room left
+    empty loses that rate. Items are sorted by loss, and a filling takes them from last to first.
+    """
+    loss, last = np.full(capacity + 1, np.inf), np.empty(capacity + 1, np.int64)
+    loss[0], last[0] = 0.0, len(weights) - 1
+    best, record = -1, np.inf
+    for filled in range(capacity + 1):
+        total = loss[filled] + (capacity - filled) * rate
+        if loss[filled] >= most_loss or total >= record:  # A lighter filling is worth as much.
+            continue
+        record = total
+        if total < most_loss:
+            best, most_loss = filled, total
+        for item in range(last[filled] + 1):
+            further, offer = filled + weights[item], loss[filled] + losses[item]
+            if offer >= most_loss:
+                break
+            if further <= capacity and offer < loss[further]:
+                loss[further], last[further] = offer, item
+    counts = np.zeros(len(weights) if best >= 0 else 0, np.int64)
+    while best > 0:
+        counts[last[best]] += 1
+        best -= weights[last[best]]
+    return counts
+
+
+def _unbounded(values: Floats, weights: Floats, capacity: float, known: Floats) -> Floats:
+    """The best counts, given good ones that narrow the search."""
+    rate = values[0] / weights[0]
+    losses = np.maximum(0.0, rate * weights - values)
+    order, most_loss = losses.argsort(kind="stable"), rate * capacity - values @ known
+    found = _step_off(
+        losses[order], weights[order].astype(np.int64), int(capacity), rate, most_loss
+    )
+    if len(found):
+        known[order] = found
+    return known
+
+
+def _best_counts(
+    values: Floats, weights: Floats, bounds: Floats, room: float, whole: bool
+) -> Floats:
+    """The search is mostly quickest, and a table takes over where it would be slower."""
+    fitting = np.floor(room / weights)
+    if whole and room < _MOST_ROOM and (bounds >= fitting).all():
+        counts, proven = _search(values, weights, fitting, room, int(room) // 500 + 1)
+        return counts if proven else _unbounded(values, weights, room, counts)
+    bounds = np.minimum(bounds, fitting)
+    cells = room * np.log2(bounds + 1).sum()
+    steps = int(cells / (8 * len(values))) + 1 if whole and cells < _MOST_CELLS else -1
+    counts, proven = _search(values, weights, bounds, room, steps)
+    return counts if proven else _table(values, weights, bounds, int(room))
 
 
 def knapsack(
@@ -122,11 +183,5 @@ def knapsack(
     items = (wanted & (size <= room) & (most > 0)).nonzero()[0]
     if len(items):
         items = items[(size[items] / worth[items]).argsort(kind="stable")]
-        worth, size = worth[items], size[items]
-        most = np.minimum(most[items], np.floor(room / size))
-        # The search is mostly quicker, and the table takes over where it would be slower.
-        cells = room * np.log2(most + 1).sum()
-        steps = int(cells / (8 * len(items))) + 1 if whole and cells < _MOST_CELLS else -1
-        found = _search(worth, size, most, room, steps)
-        counts[items] = found if len(found) else _table(worth, size, most, int(room))
+        counts[items] = _best_counts(worth[items], size[items], most[items], room, whole)
     return counts

@@ -124,6 +124,7 @@ class HighsBackend:
 
     def set_costs(self, costs: Floats) -> None:
         _checked(self._highs.changeColsCost(len(costs), np.arange(len(costs)), costs), "set costs")
+        self._strategy = _PRIMAL
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         _checked(self._highs.changeColsBounds(len(columns), columns, lower, upper), "set bounds")
@@ -160,7 +161,9 @@ class HighsBackend:
         if verdict != "optimal":
             return LinearAnswer(verdict)
         solution = highs.getSolution()
-        return LinearAnswer(verdict, np.array(solution.col_value), np.array(solution.row_dual))
+        return LinearAnswer(
+            verdict, np.array(solution.col_value, float), np.array(solution.row_dual, float)
+        )
 
     def _run(self, method: str, strategy: int) -> Verdict | None:
         highs = self._highs

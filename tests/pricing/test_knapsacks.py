@@ -52,3 +52,20 @@ def test_weightless_items():
         knapsack([1], [0], 3)
     with pytest.raises(InputError, match="NaN"):
         knapsack([math.nan], [1], 3)
+
+
+@settings(max_examples=200)
+@given(
+    st.lists(st.tuples(st.integers(3, 60), st.integers(0, 3)), min_size=2, max_size=12),
+    st.integers(30, 400),
+    st.sampled_from([0.1, 1e-9]),
+)
+def test_unbounded_near_ties_equal_the_textbook_recursion(drawn, capacity, step):
+    weights, extra = np.array(drawn).T
+    values, best = weights / 7 + step * extra, np.zeros(capacity + 1)
+    for room in range(capacity + 1):
+        fits = weights <= room
+        best[room] = (best[room - weights[fits]] + values[fits]).max(initial=0.0)
+    counts = knapsack(values, weights, capacity)
+    assert counts @ weights <= capacity
+    assert counts @ values == pytest.approx(best[-1], rel=1e-13)

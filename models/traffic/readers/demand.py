@@ -101,6 +101,19 @@ def _of_grid(
     return trips_of_matrix(values.reshape(-1, width), Origin(name, lines.__getitem__), *labels)
 
 
+def _grid(text: str, delimiter: str, name: str) -> tuple[list[list[str]], list[int]]:
+    """The rows below any title, and their lines. There are none if the delimiter splits nothing."""
+    head, _ = split_rows(text, delimiter, name, HEAD_ROWS)
+    if not head or len(head[-1]) < 2:
+        return [], []
+    rows, lines = split_rows(text, delimiter, name)
+    while all(row and not row[-1].strip() for row in rows):
+        rows = [row[:-1] for row in rows]
+    # A title is one cell, and may be padded to the width of the matrix.
+    first = next((at for at, row in enumerate(rows) if "".join(row[1:]).strip()), len(rows))
+    return rows[first:], lines[first:]
+
+
 def trips_of_text(text: str, path: Path, request: Request) -> Trips:
     name = str(path)
     if find_table(
@@ -109,17 +122,16 @@ def trips_of_text(text: str, path: Path, request: Request) -> Trips:
         raise InputError(f"{path} holds links, not trips. Are the two files swapped?")
     if table := find_table(text, name, TRIP_COLUMNS, _NEEDED):
         return _of_table(table, request)
+    grids = []
     for delimiter in sorted(DELIMITERS, key=lambda each: each not in ";\t"):
-        head, _ = split_rows(text, delimiter, name, HEAD_ROWS)
-        if head and len(head[-1]) > 1:
-            rows, lines = split_rows(text, delimiter, name)
-            while all(row and not row[-1].strip() for row in rows):
-                rows = [row[:-1] for row in rows]
-            # A title is one cell, and may be padded to the width of the matrix.
-            first = next((at for at, row in enumerate(rows) if "".join(row[1:]).strip()), None)
-            if first is not None:
-                return _of_grid(rows[first:], lines[first:], name, request, delimiter == ";")
-    raise missing_columns(f"{path} is not a matrix, and", TRIP_COLUMNS, _NEEDED)
+        rows, lines = _grid(text, delimiter, name)
+        if rows and all(len(row) == len(rows) for row in rows):
+            return _of_grid(rows, lines, name, request, delimiter == ";")
+        grids += [(rows, lines, delimiter == ";")] if rows else []
+    if not grids:
+        raise missing_columns(f"{path} is not a matrix, and", TRIP_COLUMNS, _NEEDED)
+    rows, lines, semicolons = grids[0]  # No delimiter makes it square; this finds out why.
+    return _of_grid(rows, lines, name, request, semicolons)
 
 
 def _numeric(values: Any) -> Floats:
