@@ -52,6 +52,7 @@ class DaskExecutor(Executor):
         self._executor = self._client.get_executor(pure=False)
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future:
+        """Run a call on the cluster."""
         return self._executor.submit(_unboxed, function, *arguments, **keywords)
 
     def share(self, value: Any) -> Any:
@@ -60,6 +61,7 @@ class DaskExecutor(Executor):
         return self._client.submit(_identity, _Box(value), pure=False)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """Take no more calls, and close the connection if it was opened here."""
         self._executor.shutdown(wait=wait and not cancel_futures)
         if self._owned:
             self._client.close()

@@ -1,5 +1,7 @@
 """Cutting stock: fill all orders from the fewest rolls.
 
+::
+
     minimise    sum_p x_p
     subject to  sum_p a_ip x_p >= orders_i    for each width i    (dual u_i)
 
@@ -18,6 +20,8 @@ import colgen
 from colgen.pricing import knapsack
 
 from ._numbers import Numbers
+
+__all__ = ["Instance", "read", "solve"]
 
 
 class Instance(NamedTuple):

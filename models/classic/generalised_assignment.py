@@ -1,5 +1,7 @@
 """Generalised assignment: give each job to one agent, within capacities, at least cost.
 
+::
+
     minimise    sum_s c_s x_s
     subject to  sum_{s with job j} x_s   =  1    for each job j      (dual u_j)
                 sum_{s of agent i} x_s  <=  1    for each agent i    (a block)
@@ -20,6 +22,8 @@ import colgen
 from colgen.pricing import knapsack
 
 from ._numbers import Numbers
+
+__all__ = ["Instance", "read", "solve"]
 
 
 class Instance(NamedTuple):

@@ -1,5 +1,7 @@
 """Multicommodity flow: route all demands within the arcs' capacities at least cost.
 
+::
+
     minimise    sum_p c_p x_p
     subject to  sum_{p of k} x_p       =  demand_k      for each commodity k    (dual u_k)
                 sum_{p using a} x_p   <=  capacity_a    for each arc a          (dual v_a <= 0)
@@ -21,6 +23,8 @@ import colgen
 from colgen.pricing import ShortestPaths
 
 from ._numbers import Numbers
+
+__all__ = ["Instance", "read", "solve"]
 
 
 class Instance(NamedTuple):

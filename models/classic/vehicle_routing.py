@@ -1,5 +1,7 @@
 """Vehicle routing with time windows: serve each customer once, in time, over the least distance.
 
+::
+
     minimise    sum_r d_r x_r
     subject to  sum_r a_ir x_r  =  1           for each customer i    (dual u_i)
                 sum_r x_r      <=  vehicles                           (a block)
@@ -23,6 +25,8 @@ import colgen
 from colgen.pricing import ResourceConstrainedPaths
 
 from ._numbers import Numbers
+
+__all__ = ["Instance", "read", "solve"]
 
 _NEIGHBOURS, _ROUTES_PER_CALL = 8, 50
 

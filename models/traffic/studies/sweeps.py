@@ -81,7 +81,8 @@ def _described(scenario: Scenario) -> Point:
 
 @attrs.frozen(repr=False)
 class Sweep:
-    """
+    """What :func:`sweep` finds.
+
     Attributes
     ----------
     points

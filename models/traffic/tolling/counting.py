@@ -17,7 +17,8 @@ from .fork_graph import ForkGraphs
 
 @attrs.frozen(eq=False)
 class PathCounts:
-    """
+    """What :func:`count_paths` finds.
+
     Attributes
     ----------
     counts

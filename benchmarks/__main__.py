@@ -1,0 +1,60 @@
+"""Runs the suites, and prints a Markdown table for each."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from colgen.models import traffic
+
+from . import assignment, control, engine, scale, start_up, tolling
+from .measure import Row, Setup
+
+SUITES = {
+    "engine": engine.peers,
+    "classic": engine.classic,
+    "assignment": assignment.run,
+    "mcr": control.networks,
+    "rcp": control.peers,
+    "start-up": start_up.run,
+    "growth": scale.growth,
+    "large": scale.large,
+    "jcp": tolling.ranges,
+    "jcp-hard": tolling.hard,
+    "frontier": tolling.frontiers,
+}
+
+
+@click.command()
+@click.argument("suites", nargs=-1, type=click.Choice(list(SUITES)))
+@click.option(
+    "--data",
+    envvar="COLGEN_DATA",
+    required=True,
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="The public instances, with reference.json beside them. [default: COLGEN_DATA]",
+)
+@click.option(
+    "--tap-b",
+    multiple=True,
+    type=click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path),
+    help="A tap-b binary. Give it twice for the serial and the parallel build.",
+)
+@click.option("--only", multiple=True, metavar="INSTANCE", help="Leave out the other instances.")
+def main(
+    suites: tuple[str, ...], data: Path, tap_b: tuple[Path, ...], only: tuple[str, ...]
+) -> None:
+    """Measure the named suites, or all. Exit 1 if a target is missed."""
+    traffic.minimum_control_ratio("nine-node")  # Compiles the kernels.
+    missed = False
+    for suite in suites or SUITES:
+        click.echo(f"\n## {suite}\n\n| {' | '.join(Row._fields)} |\n{'| --- ' * 5}|")
+        for row in SUITES[suite](Setup(data.resolve(), tap_b, only)):
+            click.echo(str(row))
+            missed |= row.met is not None and not row.met
+    raise SystemExit(missed)
+
+
+if __name__ == "__main__":
+    main()
