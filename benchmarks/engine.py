@@ -54,7 +54,8 @@ def classic(setup: Setup) -> Iterator[Row]:
         (models.vehicle_routing, "solomon_optimum", "solomon/{}.txt", 300),
     ):
         for name in setup.chosen(*setup.reference[key]):
-            known, instance = setup.reference[key][name], model.read(setup.data / file.format(name))
+            known = setup.reference[key][name]
+            instance = model.read(setup.data / file.format(name))
             result, seconds = timed(partial(model.solve, instance, time_limit=limit))
             true = result.bound <= known * (1 + 1e-8) and known * (1 - 1e-8) <= result.objective
             found = f"{result.status} {result.objective:.10g} in {seconds:.1f} s"

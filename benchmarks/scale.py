@@ -16,7 +16,7 @@ from .assignment import NO_PEER
 from .measure import Row, Setup, apart, peak_gib, timed
 from .peers import tap_b
 
-_SIDE, _TRIPS = 50, 150_000
+_SIDE, _TRIPS = 30, 80_000
 
 
 class _Solved(NamedTuple):

@@ -162,7 +162,8 @@ class _Run:
             current = len(root.duals) == len(self._layout.lower)
             if stopped is None or (current and not separate(restricted, monitor, solution)):
                 monitor.offer(solution)
-        objective, bound = monitor.incumbent, min(monitor.rounded(monitor.bound), monitor.incumbent)
+        objective = monitor.incumbent
+        bound = min(monitor.rounded(monitor.bound), monitor.incumbent)
         status: Status
         if stopped == Status.UNBOUNDED:
             status, objective, bound, monitor.best = stopped, -math.inf, -math.inf, None

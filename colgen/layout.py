@@ -77,7 +77,9 @@ class Layout:
         if len(self.lower) == self.own_rows:
             return packed
         counted = (self.total_row[blocks] >= 0).nonzero()[0]
-        owner, rows, values = [counted], [self.total_row[blocks[counted]]], [np.ones(len(counted))]
+        owner = [counted]
+        rows = [self.total_row[blocks[counted]]]
+        values = [np.ones(len(counted))]
         if cuts := [(cut, row) for cut, row in self.cuts.items() if cut._binds_columns]:
             columns = [self.pool.describe(packed, *each) for each in enumerate(blocks.tolist())]
             for cut, row in cuts:

@@ -107,7 +107,8 @@ class Loop:
         smoothing.observe(duals, value.estimate)
         if weight:
             # Keeping each slot's best column makes the Lagrangian linear: compare its two ends.
-            best, reduced = (found.priced == least[slots]).nonzero()[0], np.zeros(len(least))
+            best = (found.priced == least[slots]).nonzero()[0]
+            reduced = np.zeros(len(least))
             reduced[slots[best]] = found.reduced[best]
             smoothing.tune(point.objective + (value.counts * reduced).sum() - value.estimate)
         return value.bound

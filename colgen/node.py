@@ -66,5 +66,7 @@ class Node:
         if self._tested < len(self.decisions):
             test(allowed[: self._known].nonzero()[0].tolist(), self.decisions[self._tested :])
         test(range(self._known, len(pool)), self.decisions)
-        self._bits, self._known, self._tested = np.packbits(allowed), len(pool), len(self.decisions)
+        self._bits = np.packbits(allowed)
+        self._known = len(pool)
+        self._tested = len(self.decisions)
         return allowed

@@ -118,7 +118,9 @@ class Pool(Sequence[Column]):
                 fresh.append(index)
         if fresh:
             if len(fresh) < len(places):
-                packed, blocks, slots = packed.take(np.array(fresh)), blocks[fresh], slots[fresh]
+                packed = packed.take(np.array(fresh))
+                blocks = blocks[fresh]
+                slots = slots[fresh]
             self._first.extend(packed.first[1:] + len(self._rows.view))
             self._owner.extend(packed.owner + size)
             self._rows.extend(packed.rows)

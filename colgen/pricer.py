@@ -132,7 +132,8 @@ class Pricer:
         returned: list[Ints] = []
         for level in range(self._depth):
             found = self._collect(level, scale * duals)
-            reduced, tolerances = restricted.reduced_costs(lp_duals), restricted.tolerances()
+            reduced = restricted.reduced_costs(lp_duals)
+            tolerances = restricted.tolerances()
             priced = reduced if duals is lp_duals else restricted.reduced_costs(duals)
             for block, answer, places in found:
                 floor = self._floor(block, level, answer, priced[places], duals, scale)

@@ -155,7 +155,8 @@ class RestrictedMaster:
         local = [("row", layout.cuts[cut], cut.lower, cut.upper) for cut in node.cuts]
         for kind, place, lower, upper in (*node.ranges, *local):
             lowers, uppers = kinds[kind]
-            lowers[place], uppers[place] = max(lowers[place], lower), min(uppers[place], upper)
+            lowers[place] = max(lowers[place], lower)
+            uppers[place] = min(uppers[place], upper)
         if any((lower > upper).any() for lower, upper in kinds.values()):
             return False
 

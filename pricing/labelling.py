@@ -102,7 +102,8 @@ def label_paths(
         if room > len(cost):
             cost, next_at = with_room(cost, room), with_room(next_at, room)
             link_of, parent = with_room(link_of, room), with_room(parent, room)
-            used, memory = with_room(used, len(cost) * count), with_room(memory, len(cost) * words)
+            used = with_room(used, len(cost) * count)
+            memory = with_room(memory, len(cost) * words)
             keys, heap = with_room(keys, len(cost) + 1), with_room(heap, len(cost) + 1)
         for position in range(first[node], first[node + 1]):
             link = out[position]

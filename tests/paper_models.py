@@ -61,7 +61,10 @@ class Enumerated:
         network = self.network = optimum.network
         edges = list(zip(network.tails, network.heads, strict=True))
         times, marginal = optimum.link_times, network.marginal_times(optimum.link_flows)
-        self.pairs, self.paths, self.shortest, self.time = range(len(network.demand)), [], [], {}
+        self.pairs = range(len(network.demand))
+        self.paths = []
+        self.shortest = []
+        self.time = {}
         for w in self.pairs:
             every = simple_paths(
                 edges, network.origins[w], network.destinations[w], network.through

@@ -56,7 +56,8 @@ def link_lp(optimum: Any) -> float:
         served = program.rows(len(demand), demand, demand)
         for cost, allowed in ((0.0, origin.fast), (1.0, origin.tight)):
             balance = program.rows(nodes, 0.0, 0.0)
-            flows, trips = program.variables(len(allowed)), program.variables(len(demand), cost)
+            flows = program.variables(len(allowed))
+            trips = program.variables(len(demand), cost)
             program.add(balance[network.tails[allowed]], flows)
             program.add(balance[network.heads[allowed]], flows, -1.0)
             program.add(balance[origin.node], trips, -1.0)

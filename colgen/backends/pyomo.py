@@ -107,7 +107,8 @@ class PyomoBackend:
         added = entries.matrix(len(self._row_lower))
         self._matrix = sparse.hstack([self._matrix, added], format="csc")
         self._costs = np.append(self._costs, costs)
-        self._lower, self._upper = np.append(self._lower, lower), np.append(self._upper, upper)
+        self._lower = np.append(self._lower, lower)
+        self._upper = np.append(self._upper, upper)
 
     def delete_columns(self, columns: Ints) -> None:
         kept = np.delete(np.arange(len(self._costs)), columns)

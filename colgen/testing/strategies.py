@@ -61,7 +61,8 @@ def masters(
     unit = draw(st.sampled_from([1.0, 1e-2, 1e6]))
     lower, upper = [], []
     for _ in range(size):
-        low, kind = draw(st.integers(0, 5)), draw(st.sampled_from(["lower", "upper", "both"]))
+        low = draw(st.integers(0, 5))
+        kind = draw(st.sampled_from(["lower", "upper", "both"]))
         lower.append(-np.inf if kind == "upper" else low)
         upper.append(np.inf if kind == "lower" else low + draw(st.integers(0, 4)))
     rows = master.add_rows("rows", lower, upper)

@@ -31,11 +31,8 @@ class _Progress(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         text, now = record.getMessage(), monotonic()
         if record.levelno >= logging.WARNING or getattr(record, "keep", False):
-            print(
-                "Warning: " * (record.levelno >= logging.WARNING) + text,
-                file=sys.stderr,
-                flush=True,
-            )
+            prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+            print(prefix + text, file=sys.stderr, flush=True)
         elif self._status:
             self._status.update(f"{text} ({now - self._started:.0f} s)")
         elif now > self._shown + _SECONDS_BETWEEN_LINES:
@@ -57,11 +54,9 @@ def end_progress() -> None:
 
 @contextmanager
 def reporting() -> Iterator[None]:
-    logger, table, handler = (
-        logging.getLogger("colgen"),
-        logging.getLogger("colgen.table"),
-        _Progress(),
-    )
+    logger = logging.getLogger("colgen")
+    table = logging.getLogger("colgen.table")
+    handler = _Progress()
     levels = logger.level, table.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)

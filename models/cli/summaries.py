@@ -28,14 +28,10 @@ def show_json(document: Mapping[str, Any]) -> None:
 
 
 def _text(name: str, value: Any) -> str:
+    if isinstance(value, float) and name.endswith("ratio"):
+        return f"{value:.4%}"
     if isinstance(value, float):
-        return (
-            f"{value:.4%}"
-            if name.endswith("ratio")
-            else f"{value:,.10g}"
-            if abs(value) >= 1e4
-            else f"{value:.6g}"
-        )
+        return f"{value:,.10g}" if abs(value) >= 1e4 else f"{value:.6g}"
     return "" if value is None else f"{value:,}" if type(value) is int else str(value)
 
 

@@ -27,6 +27,6 @@ from .studies.sweeps import Sweep as Sweep
 from .studies.sweeps import sweep as sweep
 from .tolling.counting import PathCounts as PathCounts
 from .tolling.counting import count_paths as count_paths
+from .tolling.frontier import pareto_frontier as pareto_frontier
 from .tolling.joint import minimum_revenue as minimum_revenue
-from .tolling.joint import pareto_frontier as pareto_frontier
 from .tolling.joint import zero_revenue_control_ratio as zero_revenue_control_ratio

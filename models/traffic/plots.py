@@ -54,9 +54,8 @@ def frontier(result: Frontier, ax: Any = None) -> Any:
 def sweep(result: Sweep, ax: Any = None, *, label: str | None = None) -> Any:
     """The MCR against the first field that varies, with a line for each value of the others."""
     points = [point for point in result.points if point.get("control_ratio") is not None]
-    varying = [key for key in _AXES if len({str(point[key]) for point in points}) > 1] or [
-        "demand_scale"
-    ]
+    varying = [key for key in _AXES if len({str(point[key]) for point in points}) > 1]
+    varying = varying or ["demand_scale"]
     across, ax = varying[0], _axes(ax, _AXES[varying[0]], "Minimum control ratio (%)")
     lines: dict[str, list[Any]] = {}
     for point in points:
@@ -111,10 +110,8 @@ def network_map(result: Assignment | Policy, ax: Any = None, *, colour: str | No
     network, flows = result.network, result.link_flows
     colour = colour or ("cav_share" if isinstance(result, Policy) else "flow")
     if colour == "cav_share" and isinstance(result, Policy):
-        values, name = (
-            100 * result.cav_link_flows / np.where(flows > 0, flows, np.nan),
-            "CAV share (%)",
-        )
+        values = 100 * result.cav_link_flows / np.where(flows > 0, flows, np.nan)
+        name = "CAV share (%)"
     elif colour == "flow":
         values, name = np.where(flows > 0, flows, np.nan), "Flow"
     else:

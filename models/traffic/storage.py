@@ -37,13 +37,11 @@ class Mismatch(InputError):
 
 def _plain(value: Any) -> Any:
     """JSON has no NaN and no infinity, so they become null."""
-    if isinstance(value, np.ndarray):
-        return (
-            np.where(np.isfinite(value), value, np.array(None))
-            if value.dtype.kind == "f"
-            else value
-        ).tolist()
-    raise TypeError(f"{type(value).__name__} cannot be saved")
+    if not isinstance(value, np.ndarray):
+        raise TypeError(f"{type(value).__name__} cannot be saved")
+    if value.dtype.kind == "f":
+        value = np.where(np.isfinite(value), value, np.array(None))
+    return value.tolist()
 
 
 def _path_records(result: Assignment | Policy) -> Iterator[dict[str, Any]]:

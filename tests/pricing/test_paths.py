@@ -66,10 +66,8 @@ def test_resource_constrained_paths_equal_brute_force(graph, data, kind, round_t
             feasible.append(path)
             continue
         for edge, (tail, head) in enumerate(edges):
-            later, more = (
-                max(opens[head], time + graph.es[edge]["time"]),
-                load + graph.es[edge]["load"],
-            )
+            later = max(opens[head], time + graph.es[edge]["time"])
+            more = load + graph.es[edge]["load"]
             if (
                 tail == node
                 and later <= closes[head]

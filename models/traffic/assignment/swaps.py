@@ -143,7 +143,8 @@ def share_out(
             most = total - taken if gains else taken
             whole = amount >= swaps.upper[swap] if amount > 0 else amount <= swaps.lower[swap]
             if (whole and amount != 0) or left[swap] >= most * (1 - _DUST):
-                flows[detour], left[swap] = total if gains else 0.0, max(0.0, left[swap] - most)
+                flows[detour] = total if gains else 0.0
+                left[swap] = max(0.0, left[swap] - most)
             else:
                 flows[detour], left[swap] = taken + (left[swap] if gains else -left[swap]), 0.0
     return flows

@@ -66,7 +66,8 @@ class Checks:
     def _routes(self) -> Iterator[str]:
         network, pair = self._network, self._paths.pair
         first, links = self._paths.links.first, self._paths.links.links
-        tails, heads = network.tails.astype(np.int32)[links], network.heads.astype(np.int32)[links]
+        tails = network.tails.astype(np.int32)[links]
+        heads = network.heads.astype(np.int32)[links]
         expected = np.roll(heads, 1)
         expected[first[:-1]] = network.origins[pair]
         broken = np.logical_or.reduceat(tails != expected, first[:-1])

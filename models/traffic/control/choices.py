@@ -109,9 +109,8 @@ class Choices:
             while len(at):
                 found.append((owner, fork[at]))
                 owner, at = owner[before[at] >= 0], before[at][before[at] >= 0]
-            return np.concatenate([each[0] for each in found]), np.concatenate(
-                [each[1] for each in found]
-            )
+            which, chained = map(np.concatenate, zip(*found, strict=True))
+            return which, chained
 
         signature = np.zeros(len(last), np.uint64)
         owner, chained = chains(last)

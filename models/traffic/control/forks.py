@@ -118,11 +118,9 @@ def find_forks(
     """
     nodes = len(star.through)
     tight, seen = np.full(len(words), -1), np.full(nodes, -1)
-    rank, order, above = (
-        np.empty(nodes, np.int64),
-        np.empty(nodes, np.int64),
-        np.empty(nodes, np.int64),
-    )
+    rank = np.empty(nodes, np.int64)
+    order = np.empty(nodes, np.int64)
+    above = np.empty(nodes, np.int64)
     latest, needed = np.empty(nodes, np.int64), np.full(nodes, -1)
     base = pairs.first[start]
     last = np.empty(pairs.first[stop] - base, np.int64)

@@ -59,11 +59,9 @@ class LinkRows:
     def __init__(
         self, choices: Choices, ways: Paths, flows: Floats, *, redundant: bool = False
     ) -> None:
-        flat, count, self._marginal = (
-            choices.network.flat,
-            choices.link_count,
-            choices.marginal_times,
-        )
+        flat = choices.network.flat
+        count = choices.link_count
+        self._marginal = choices.marginal_times
         forked, chain = np.unique(choices.forks.links), _chains(choices)
         needed = (
             forked

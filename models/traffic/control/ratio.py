@@ -66,10 +66,8 @@ def _control(
 ) -> Policy:
     network, started = optimum.network, clock.elapsed
     demand, count = network.demand, len(network.demand)
-    weights, fleet = (
-        np.asarray(settings.get("weights", 1.0)),
-        np.asarray(settings.get("fleet", 0.0)),
-    )
+    weights = np.asarray(settings.get("weights", 1.0))
+    fleet = np.asarray(settings.get("fleet", 0.0))
     # The CAVs that a pair has cost nothing, so its demand falls into a free and a costly part.
     amounts = np.append(demand - fleet, fleet + 0 * demand)
     every = Parts(

@@ -72,10 +72,8 @@ class ControlProblem:
         bundle, selfish = segments.bundle[parts.pair], drivers.have_a_path[parts.pair]
         self._open = np.flatnonzero((bundle >= 0) & selfish)  # The parts that may be either class.
         self._kind, first = distinct(bundle[self._open], parts.cost[self._open])
-        self._cost, self._crossed = (
-            parts.cost[self._open[first]],
-            segments.crossed.take(bundle[self._open[first]]),
-        )
+        self._cost = parts.cost[self._open[first]]
+        self._crossed = segments.crossed.take(bundle[self._open[first]])
         self._unit = (
             float(parts.demand[bundle >= 0].sum() / len(segments.pair))
             if len(segments.pair)
@@ -128,10 +126,8 @@ class ControlProblem:
 
     def _cheapest(self, controlled: bool, prices: Floats) -> tuple[Ints, Paths]:
         """The segments that have a way for this class, and the cheapest ones."""
-        segments, oracle = (
-            np.flatnonzero(self._segments.selfish | controlled),
-            self._oracles[controlled],
-        )
+        segments = np.flatnonzero(self._segments.selfish | controlled)
+        oracle = self._oracles[controlled]
         pairs, place = np.unique(self._segments.pair[segments], return_inverse=True)
         if oracle is None or not len(pairs):
             costs, paths = (self._choices if controlled else self._drivers).cheapest(pairs, prices)
@@ -152,10 +148,8 @@ class ControlProblem:
 
     def rcp_pricing(self, duals: colgen.Duals) -> list[colgen.ColumnBatch]:
         prices = self._rows.prices(duals[self._link_rows])
-        bonus, best = (
-            np.append(duals[self._cover_rows], 0.0)[self._cover],
-            duals[self._demand_rows] - 1e-12,
-        )
+        bonus = np.append(duals[self._cover_rows], 0.0)[self._cover]
+        best = duals[self._demand_rows] - 1e-12
         costs, offers = np.full((2, len(best)), np.inf), []
         weights = self._rows.searchable(prices)
         for controlled in (False, True):
@@ -168,12 +162,8 @@ class ControlProblem:
             offers.append(self._columns(segments[better], fast[better], ways.take(better)))
         if np.isfinite(costs[1]).all():  # The prices with the best bound are kept as its proof.
             bound = (self._segments.demand * costs[1]).sum() - (prices * self._rows.loads).sum()
-            bound += (
-                self._unit
-                * (
-                    self._trips * np.minimum(self._cost, self._crossed.sums(costs[0] - costs[1]))
-                ).sum()
-            )
+            extra = np.minimum(self._cost, self._crossed.sums(costs[0] - costs[1]))
+            bound += self._unit * (self._trips * extra).sum()
             if bound >= self._best_bound - 1e-12 * abs(bound):
                 self._best_bound, self._best_prices = bound, weights
         return offers
@@ -212,7 +202,8 @@ class ControlProblem:
 
     def _flows(self, solution: colgen.Solution) -> PathFlows:
         segments, fast = (np.concatenate([each[at] for each in self._made]) for at in (0, 1))
-        ways, used = Paths.join([each[2] for each in self._made]), np.array(solution.data, np.int64)
+        ways = Paths.join([each[2] for each in self._made])
+        used = np.array(solution.data, np.int64)
         parts, svs = self._parts, solution[self._svs].clip(0, self._trips)
         # Each kind's SVs go to its parts in turn; what is left of all parts comes after them.
         amounts = np.column_stack([svs, self._trips - svs]).ravel() * self._unit

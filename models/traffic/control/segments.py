@@ -28,7 +28,9 @@ def _stack(
     Returns each layer's taker, its pieces end to end, and its flow.
     """
     takers, flows = np.empty(len(amounts), np.int64), np.empty(len(amounts))
-    pieces, left, cursor = np.empty(room, np.int64), amounts.copy(), pieces_first[:-1].copy()
+    pieces = np.empty(room, np.int64)
+    left = amounts.copy()
+    cursor = pieces_first[:-1].copy()
     count, end = 0, 0
     for taker in range(len(first) - 1):
         going = True
@@ -132,7 +134,8 @@ class Segments:
     ) -> PathFlows:
         """Join flows on ways into paths. Demands are served in order, from the fast ways first."""
         choices, have_a_path = self._choices, self._drivers.have_a_path
-        crossed, order = self.crossed.take(self.bundle[pairs]), (~fast).argsort(kind="stable")
+        crossed = self.crossed.take(self.bundle[pairs])
+        order = (~fast).argsort(kind="stable")
         taker = owners(crossed.first)
         crossing, giver, amounts = share(
             crossed.links.astype(np.int64), demands[taker], segments[order], flows[order]

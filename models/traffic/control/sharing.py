@@ -32,7 +32,9 @@ def _fill(
     demand_set: Ints, demands: Floats, flow_set: Ints, flows: Floats
 ) -> tuple[Ints, Ints, Floats]:
     room = len(demands) + len(flows)
-    takers, givers, amounts = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+    takers = np.empty(room, np.int64)
+    givers = np.empty(room, np.int64)
+    amounts = np.empty(room)
     count, giver, left = 0, -1, 0.0
     for taker in range(len(demands)):
         need = demands[taker]

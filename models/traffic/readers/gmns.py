@@ -60,17 +60,8 @@ _METRES_PER_HOUR = {
     "mps": 3600.0,
 }
 _NOT_CARS = {
-    "walk",
-    "w",
-    "ped",
-    "pedestrian",
-    "bike",
-    "b",
-    "bicycle",
-    "bus",
-    "transit",
-    "rail",
-    "none",
+    *("walk", "w", "ped", "pedestrian", "bike", "b", "bicycle"),
+    *("bus", "transit", "rail", "none"),
 }
 _PLAUSIBLE_METRES = (2.0, 50_000.0)  # For the median link.
 
@@ -207,7 +198,8 @@ def read_gmns(
         raise InputError(f"{nodes.origin.name} has a node_id that is empty or given twice")
     for ends in (tails, heads):
         problems.add("unknown node", np.array([end not in known for end in ends], bool), ends)
-    forward, back = np.flatnonzero(kept), np.flatnonzero(kept & _two_way(table, request, problems))
+    forward = np.flatnonzero(kept)
+    back = np.flatnonzero(kept & _two_way(table, request, problems))
     problems.report()
 
     rows = np.concatenate([forward, back])

@@ -1,4 +1,4 @@
-"""The largest input that is accepted. Each limit is over ten times what Philadelphia needs."""
+"""The largest input that is accepted. Each limit is far above what Philadelphia needs."""
 
 from __future__ import annotations
 

@@ -75,13 +75,8 @@ def read_trips(text: str, path: Path, request: Request) -> Trips:
                 raise InputError(f"{path}, line {_line(text, at.start())}: a comma in a number")
 
     headings = list(ORIGIN_LINE.finditer(text))
-    spans = list(
-        zip(
-            [h.end() for h in headings],
-            [*(h.start() for h in headings[1:]), len(text)],
-            strict=True,
-        )
-    )
+    stops = [*(heading.start() for heading in headings[1:]), len(text)]
+    spans = [(heading.end(), stop) for heading, stop in zip(headings, stops, strict=True)]
     blocks = []
     for heading, (start, stop) in zip(headings, spans, strict=True):
         good = _ENTRIES.match(text, start, stop)

@@ -21,7 +21,8 @@ from ..exports import columns_of, write_csv
 from ..loading import load
 from ..results import Assignment, Frontier
 from ..tolling.counting import count_paths
-from ..tolling.joint import pareto_frontier, zero_revenue_control_ratio
+from ..tolling.frontier import pareto_frontier
+from ..tolling.joint import zero_revenue_control_ratio
 from . import figures
 from .published import PUBLISHED, braess_flows
 from .sweeps import Scenario, Sweep, sweep
@@ -75,7 +76,10 @@ class Reproduction:
         threads: int | None,
         executor: Executor | None,
     ) -> None:
-        self._out, self._quick, self._threads, self._executor = Path(out), quick, threads, executor
+        self._out = Path(out)
+        self._quick = quick
+        self._threads = threads
+        self._executor = executor
         effort = _Effort(3.0, 4, 3, 25) if quick else _Effort(300.0, 8, 11, 121)
         self._effort = effort if time_limit is None else effort._replace(seconds=time_limit)
         self.tables: dict[str, Rows] = {}
@@ -167,12 +171,10 @@ class Reproduction:
         self._draw("figure6", lambda axes: figures.braess_removals(axes, self.tables["figure6"]), 2)
 
     def _network(self, name: str, optimum: Assignment) -> None:
-        paper, effort, threads, network = (
-            PUBLISHED[name],
-            self._effort,
-            self._threads,
-            optimum.network,
-        )
+        paper = PUBLISHED[name]
+        effort = self._effort
+        threads = self._threads
+        network = optimum.network
         mcr = _unless_interrupted(minimum_control_ratio(optimum, threads=threads))
         sizes = {
             "zones": len(network.zones),

@@ -26,7 +26,7 @@ from ..results import Assignment
 from ..storage import FORMAT_VERSION, read_document
 
 _LOGGER = logging.getLogger("colgen.traffic")
-FAILED = "failed"
+_FIGURES = ("control_ratio", "bound", "total_travel_time", "relative_gap")
 Point = dict[str, Any]
 
 
@@ -113,10 +113,14 @@ class Sweep:
         write_csv(path, columns_of(self.points))
 
 
+def _failed(scenario: Scenario, error: BaseException) -> Point:
+    cause = str(error) if isinstance(error, InputError) else repr(error)
+    return {**_described(scenario), "status": "failed", **dict.fromkeys(_FIGURES), "error": cause}
+
+
 def _solve(base: Assignment, scenario: Scenario, seconds: float, threads: int | None) -> Point:
     """Each scenario starts from the base, so that its result is the same wherever it runs."""
     clock = Clock(seconds)
-    figures = ("control_ratio", "bound", "total_travel_time", "relative_gap")
     try:
         optimum = system_optimum(
             scenario.apply(base.network), start=base, time_limit=seconds, threads=threads
@@ -128,9 +132,8 @@ def _solve(base: Assignment, scenario: Scenario, seconds: float, threads: int | 
             threads=threads,
         )
     except Exception as error:
-        cause = str(error) if isinstance(error, InputError) else repr(error)
-        return {**_described(scenario), "status": FAILED, **dict.fromkeys(figures), "error": cause}
-    found = {name: getattr(policy, name) for name in figures}
+        return _failed(scenario, error)
+    found = {name: getattr(policy, name) for name in _FIGURES}
     return {**_described(scenario), "status": str(policy.status), **found}
 
 
@@ -144,18 +147,15 @@ class _Journal:
             check_writable(path)
         if path is not None and Path(path).exists():
             document = read_document(path)
-            if (document.get("problem"), document.get("fingerprint")) != (
-                "sweep",
-                self._fingerprint,
-            ):
+            same = document.get("fingerprint") == self._fingerprint
+            if not same or document.get("problem") != "sweep":
                 raise InputError(
                     f"{path} exists and is not a sweep of this network. Name another file"
                 )
             try:
                 for point in document["points"]:
-                    self.points[
-                        Scenario(**{key: point[key] for key in attrs.fields_dict(Scenario)})
-                    ] = point
+                    fields = {key: point[key] for key in attrs.fields_dict(Scenario)}
+                    self.points[Scenario(**fields)] = point
             except (KeyError, TypeError, ValueError) as error:
                 raise InputError(f"{path} is damaged: {error!r}") from None
 
@@ -191,13 +191,11 @@ def _finished(
     }
     try:
         for future in as_completed(futures, min(clock.remaining, 1e9)):
+            scenario = futures[future]
             if error := future.exception():  # The worker itself failed.
-                yield (
-                    futures[future],
-                    {**_described(futures[future]), "status": FAILED, "error": repr(error)},
-                )
+                yield scenario, _failed(scenario, error)
             else:
-                yield futures[future], future.result()
+                yield scenario, future.result()
     except TimeoutError:
         return
     finally:

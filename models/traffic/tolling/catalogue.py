@@ -89,7 +89,8 @@ class Catalogue:
                 self._group.append(key[0])
                 self._time.append(self._level(key[0], times[index]))
         if fresh:
-            self.ways, self._tables = Paths.join([self.ways, ways.take(np.array(fresh))]), None
+            self.ways = Paths.join([self.ways, ways.take(np.array(fresh))])
+            self._tables = None
         return np.array(numbers, np.int64)
 
     @property

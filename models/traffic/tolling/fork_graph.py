@@ -25,11 +25,9 @@ class ForkGraph:
     @cached_property
     def places(self) -> dict[int, int]:
         """Each node's place in an order that all links follow, except those that close a cycle."""
-        finished, seen, stack = (
-            [],
-            {self.entry, self.exit},
-            [(self.entry, iter(self.leaving[self.entry]))],
-        )
+        finished = []
+        seen = {self.entry, self.exit}
+        stack = [(self.entry, iter(self.leaving[self.entry]))]
         while stack:
             head = next((head for _, head in stack[-1][1] if head not in seen), None)
             if head is None:

@@ -67,9 +67,8 @@ class Program:
         starts, done = {}, 0
         for number, (start, cost, upper, binary) in enumerate(self._variables):
             entries = {rows: matrix[:, done : done + len(start)]}
-            starts[
-                master.add_variables(str(number), cost, entries, upper=upper, integer=binary)
-            ] = start
+            family = master.add_variables(str(number), cost, entries, upper=upper, integer=binary)
+            starts[family] = start
             done += len(start)
         result = colgen.solve(master, integer=True, start=starts, **options)
         if result.solution is None:
@@ -156,7 +155,8 @@ class Formulation:
 
     def _top_level(self) -> Ints:
         program, owner, count = self.program, self._level_unit, len(self._level_unit)
-        demand, above = self._units.demand[owner], np.flatnonzero(np.arange(count) != self._lowest)
+        demand = self._units.demand[owner]
+        above = np.flatnonzero(np.arange(count) != self._lowest)
         steps = np.diff(self._level_time, prepend=0)[above] / self._time_unit
 
         def from_here_up(values: Floats) -> Floats:
@@ -203,11 +203,9 @@ class Formulation:
         levels = np.where(self._units.choosing, -np.inf, self._units.level)
         on = (self._binaries < 0) | (values[self._binaries] > 0.5)
         np.maximum.at(levels, self._level_unit[on], self._level_time[on])
-        unit, flows, controlled = (
-            self._options.unit[self._option],
-            values[self.flows],
-            self._kind == 1,
-        )
+        unit = self._options.unit[self._option]
+        flows = values[self.flows]
+        controlled = self._kind == 1
         toll = levels[unit] - self._time[self._option]
         fits = (toll == 0) if self._goal.budget is None else (toll >= 0)
         used = (flows > 1e-9 * self._units.demand[unit]) & (fits | controlled)

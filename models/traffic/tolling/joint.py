@@ -1,11 +1,9 @@
-"""JCP-ZR, JCP(D) and the Pareto frontier, as users call them."""
+"""JCP-ZR and JCP(D), from a system optimum to a policy."""
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
 import attrs
@@ -14,7 +12,6 @@ import numpy as np
 from colgen.arrays import Floats
 from colgen.clock import Clock
 from colgen.errors import InputError
-from colgen.executors import shared
 from colgen.pricing.paths import Paths
 from colgen.status import Status
 
@@ -24,18 +21,16 @@ from ..control.drivers import time_limits
 from ..control.ratio import unproven
 from ..control.sharing import distinct, policy_of, reproduces, whole_flows
 from ..flows import PathFlows
-from ..results import Assignment, Frontier, Policy
+from ..results import Assignment, Policy
 from .catalogue import Catalogue
 from .incumbent import GAP
 from .plans import Goal, Plan
 from .search import Search
 
-_LOGGER = logging.getLogger("colgen.traffic")
-_MOST_POINTS = 1000
-_TIME_LIMIT, _PATH_CAP = 600.0, 500
+TIME_LIMIT, PATH_CAP = 600.0, 500
 
 
-class _Found(NamedTuple):
+class Found(NamedTuple):
     """A search's outcome, with its own ways, so that it can move between processes."""
 
     plan: Plan
@@ -46,7 +41,7 @@ class _Found(NamedTuple):
     history: list[tuple[float, float, float]]
 
 
-class _Joint:
+class Joint:
     """Everything that the JCPs of one network share."""
 
     def __init__(
@@ -54,12 +49,10 @@ class _Joint:
     ) -> None:
         if not path_cap >= 0 or not 0 <= time_tie < math.inf:
             raise InputError("The path cap and the width of time ties must be 0 or more")
-        self._optimum, self._path_cap, self._time_tie, self._threads = (
-            optimum,
-            path_cap,
-            time_tie,
-            threads,
-        )
+        self._optimum = optimum
+        self._path_cap = path_cap
+        self._time_tie = time_tie
+        self._threads = threads
         self._count = len(optimum.network.demand)
         self._widths = time_limits(optimum, 0.0, threads)[1] + time_tie
         self._catalogue = (
@@ -67,14 +60,14 @@ class _Joint:
         )
 
     def __reduce__(self) -> Any:
-        return _Joint, (self._optimum, self._path_cap, self._time_tie, self._threads)
+        return Joint, (self._optimum, self._path_cap, self._time_tie, self._threads)
 
     def _goal(self, ratio: float | None) -> Goal:
         return Goal(None if ratio is None else ratio * self._optimum.network.total_demand)
 
     def search(
-        self, ratio: float | None, seconds: float, starts: Sequence[_Found] = ()
-    ) -> _Found | None:
+        self, ratio: float | None, seconds: float, starts: Sequence[Found] = ()
+    ) -> Found | None:
         """Solve JCP-ZR for None, else JCP(D). Without a precise optimum there is no search."""
         catalogue, clock = self._catalogue, Clock(seconds)
         if catalogue is None:
@@ -92,15 +85,15 @@ class _Joint:
         best = search.best
         status = Status.OPTIMAL if best.proven else status
         ways = catalogue.ways.take(best.plan.way)
-        return _Found(best.plan, ways, best.bound, status, len(catalogue.ways), best.history)
+        return Found(best.plan, ways, best.bound, status, len(catalogue.ways), best.history)
 
     def search_apart(
-        self, ratio: float | None, seconds: float, starts: Sequence[_Found]
-    ) -> _Found | None:
+        self, ratio: float | None, seconds: float, starts: Sequence[Found]
+    ) -> Found | None:
         """The same on a catalogue of its own, as a task that may run beside others."""
-        return _Joint(*self.__reduce__()[1]).search(ratio, seconds, starts)
+        return Joint(*self.__reduce__()[1]).search(ratio, seconds, starts)
 
-    def _flows(self, found: _Found) -> PathFlows:
+    def _flows(self, found: Found) -> PathFlows:
         assert self._catalogue is not None
         choices, plan = self._catalogue.choices, found.plan
         same, first = distinct(found.ways.hashes(choices.words))
@@ -124,7 +117,7 @@ class _Joint:
         tolls[tolls <= 2 * self._widths[paths.pair]] = 0.0
         return attrs.evolve(paths, toll=tolls), plan.levels(self._count)
 
-    def policy(self, ratio: float | None, found: _Found | None, seconds: float) -> Policy:
+    def policy(self, ratio: float | None, found: Found | None, seconds: float) -> Policy:
         optimum, paths = self._optimum, found and self._flows(found)
         status = found.status if found else unproven(optimum)
         if paths is None or not reproduces(optimum, paths):
@@ -173,7 +166,7 @@ def _solve(
     clock = Clock(time_limit)
     optimum = as_optimum(source, clock, threads)
     started = clock.elapsed
-    joint = _Joint(optimum, path_cap, time_tie, threads)
+    joint = Joint(optimum, path_cap, time_tie, threads)
     found = joint.search(ratio, clock.remaining)
     return joint.policy(ratio, found, clock.elapsed - started)
 
@@ -181,8 +174,8 @@ def _solve(
 def zero_revenue_control_ratio(
     source: Any,
     *,
-    time_limit: float | None = _TIME_LIMIT,
-    path_cap: int = _PATH_CAP,
+    time_limit: float | None = TIME_LIMIT,
+    path_cap: int = PATH_CAP,
     time_tie: float = 0.0,
     threads: int | None = None,
 ) -> Policy:
@@ -204,22 +197,12 @@ def zero_revenue_control_ratio(
     return _solve(source, None, time_limit, path_cap, time_tie, threads)
 
 
-def check_budget(ratio: float) -> None:
-    if not 0 <= ratio <= 1:
-        raise InputError(f"The control budget must be a ratio from 0 to 1, not {ratio}")
-
-
-def check_points(points: int) -> None:
-    if not isinstance(points, int | np.integer) or not 2 <= points <= _MOST_POINTS:
-        raise InputError(f"A frontier needs from 2 to {_MOST_POINTS} points, not {points}")
-
-
 def minimum_revenue(
     source: Any,
     max_control_ratio: float = 0.0,
     *,
-    time_limit: float | None = _TIME_LIMIT,
-    path_cap: int = _PATH_CAP,
+    time_limit: float | None = TIME_LIMIT,
+    path_cap: int = PATH_CAP,
     time_tie: float = 0.0,
     threads: int | None = None,
 ) -> Policy:
@@ -227,83 +210,6 @@ def minimum_revenue(
 
     At 0 it is the ZCRR. The options are those of :func:`zero_revenue_control_ratio`.
     """
-    check_budget(max_control_ratio)
+    if not 0 <= max_control_ratio <= 1:
+        raise InputError(f"The control budget must be a ratio from 0 to 1, not {max_control_ratio}")
     return _solve(source, max_control_ratio, time_limit, path_cap, time_tie, threads)
-
-
-def _search_apart(
-    joint: _Joint, ratio: float, seconds: float, starts: Sequence[_Found]
-) -> _Found | None:
-    return joint.search_apart(ratio, seconds, starts)
-
-
-def _monotone(points: list[Policy]) -> list[Policy]:
-    """A policy also fits every larger budget, and a bound also holds for every smaller one."""
-    for index in range(1, len(points)):
-        before, own = points[index - 1], points[index]
-        if before.revenue < own.revenue:
-            points[index] = attrs.evolve(
-                before, settings=own.settings, status=own.status, bound=own.bound
-            )
-    for index, point in enumerate(points[:-1]):
-        bound = min(point.revenue, max(later.bound for later in points[index:]))
-        status = (
-            Status.OPTIMAL
-            if point.revenue > 0 and bound >= point.revenue * (1 - GAP)
-            else point.status
-        )
-        points[index] = attrs.evolve(point, bound=bound, status=status)
-    return points
-
-
-def pareto_frontier(
-    source: Any,
-    points: int = 8,
-    *,
-    time_limit: float | None = _TIME_LIMIT,
-    path_cap: int = _PATH_CAP,
-    time_tie: float = 0.0,
-    threads: int | None = None,
-    executor: Executor | None = None,
-) -> Frontier:
-    """The least revenue at evenly spaced control budgets from 0 to the ZRCR (section 5.3).
-
-    ``points`` counts both ends, and ``time_limit`` is for all of them. The last point has the
-    ZRCR's status. With an ``executor`` the inner points are solved side by side, each with the
-    time that it would have had in turn.
-    """
-    check_points(points)
-    clock = Clock(time_limit)
-    optimum = as_optimum(source, clock, threads)
-    started = clock.elapsed
-    joint = _Joint(optimum, path_cap, time_tie, threads)
-    known: list[_Found] = []
-
-    def allowance(share: float) -> float:
-        stopped = any(each.status == Status.INTERRUPTED for each in known)
-        return 0.0 if stopped else 0.98 * share * clock.remaining
-
-    def solve(ratio: float | None, share: float, starts: Sequence[_Found]) -> _Found | None:
-        _LOGGER.info("Frontier: point %d of %d", len(known) + 1, points, extra={"keep": True})
-        found = joint.search(ratio, allowance(share), starts)
-        known.extend([found] if found else [])
-        return found
-
-    free = solve(None, 2 / (points + 2), ())
-    ratios = np.linspace(0, joint.policy(None, free, 0.0).control_ratio, points).tolist()
-    found = [solve(0.0, 2 / points, ())]
-    inner = ratios[1:-1]
-    if executor is None:
-        found += [
-            solve(ratio, 1 / (len(inner) - at), list(known)) for at, ratio in enumerate(inner)
-        ]
-    else:
-        sent, seconds = shared(executor, joint), allowance(1 / max(1, len(inner)))
-        futures = [executor.submit(_search_apart, sent, ratio, seconds, known) for ratio in inner]
-        found += [future.result() for future in futures]
-    found.append(free and free._replace(bound=0.0, history=[]))
-    seconds = clock.elapsed - started
-    policies = [
-        joint.policy(ratio, each, seconds) for ratio, each in zip(ratios, found, strict=True)
-    ]
-    return Frontier(_monotone(policies))

@@ -46,7 +46,9 @@ class LevelProgram:
         clock: Clock,
         costs: UnitCosts | None = None,
     ) -> None:
-        self._catalogue, self._goal, self._costs = catalogue, goal, costs or unit_costs(goal)
+        self._catalogue = catalogue
+        self._goal = goal
+        self._costs = costs or unit_costs(goal)
         choices, self._clock = catalogue.choices, clock
         self._pairs = np.flatnonzero(choices.group >= 0)
         self._unit, first = distinct(
@@ -101,12 +103,9 @@ class LevelProgram:
         units = np.flatnonzero(~catalogue.complete[self._group])
         pairs = np.sort(self._pairs[np.unique(choices.group[self._pairs], return_index=True)[1]])
         pairs = pairs[~catalogue.complete[choices.group[pairs]]]
-        groups, ways = (
-            choices.group[pairs].tolist(),
-            list(
-                choices.ways(choices.cheapest(pairs, catalogue.rows.searchable(prices))[1], pairs)
-            ),
-        )
+        groups = choices.group[pairs].tolist()
+        _, paths = choices.cheapest(pairs, catalogue.rows.searchable(prices))
+        ways = list(choices.ways(paths, pairs))
         at_level = self._goal.budget is None
         weights = prices if at_level else prices - choices.times
         for unit in units[~np.isnan(self._level[units])].tolist():
@@ -130,9 +129,8 @@ class LevelProgram:
         unit, way = np.divmod(keys, len(time))
         costs = self._both_costs(unit, way)
         controlled, at = np.isfinite(costs).nonzero()
-        oracles = [self.known_ways, self.new_ways][
-            : 1 + (search and not self._catalogue.complete.all())
-        ]
+        searching = search and not self._catalogue.complete.all()
+        oracles = [self.known_ways, self.new_ways] if searching else [self.known_ways]
         result = colgen.solve(
             self._master,
             colgen.Block([colgen.heuristic(each) for each in oracles], convexity=self._demand_rows),

@@ -52,10 +52,8 @@ class Search:
         self._reprice(best.plan, clock.share(0.1))
         self._catalogue.complete_small_groups(path_cap, clock.share(0.3))
         self._centre(clock.share(0.2))
-        for goal in (
-            [] if starts else [Goal(None), Goal(0.0)] if self._goal.budget else [self._goal]
-        ):
-            if not best.proven:
+        for goal in [Goal(None), Goal(0.0)] if self._goal.budget else [self._goal]:
+            if not starts and not best.proven:
                 dived = dive(self._catalogue, goal, best.plan, clock.share(0.4))
                 best.offer(dived)
                 self._reprice(self._goal.classify(dived, len(self._group)), clock.share(0.1))
@@ -93,7 +91,8 @@ class Search:
             if not clock.expired
         ]
         if len(ways) == len(pairs) > 0:
-            levels, numbers = plan.levels(len(group)), catalogue.add(group[pairs], Paths.of(ways))
+            levels = plan.levels(len(group))
+            numbers = catalogue.add(group[pairs], Paths.of(ways))
             levels[pairs] = catalogue.tables.time[numbers]
             self._reprice(plan, clock, levels)
 

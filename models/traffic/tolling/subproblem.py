@@ -51,13 +51,12 @@ class Subproblem:
         return self._tables.entries[:, plan.way] @ plan.flow / self._scale
 
     def _formulate(self, loads: Floats) -> tuple[Formulation, Ints, float]:
-        tables, part, pairs, choices = (
-            self._tables,
-            self._part,
-            self._pairs,
-            self._catalogue.choices,
-        )
-        levels, choosing = part.levels(len(choices.group))[pairs], np.isin(pairs, self._choosing)
+        tables = self._tables
+        part = self._part
+        pairs = self._pairs
+        choices = self._catalogue.choices
+        levels = part.levels(len(choices.group))[pairs]
+        choosing = np.isin(pairs, self._choosing)
         apart = np.where(choosing, len(choices.group) + pairs, choices.group[pairs])
         member, first = distinct(apart, levels)
         units = Units(
@@ -68,10 +67,8 @@ class Subproblem:
         known, place = np.unique(way, return_inverse=True)
         entries, room = tables.entries[:, known], np.full(len(known), np.inf)
         np.minimum.at(room, owners(entries.indptr), loads[entries.indices])
-        keys, wanted = (
-            unit * len(tables.time) + way,
-            member[pairs.searchsorted(part.pair)] * len(tables.time) + part.way,
-        )
+        keys = unit * len(tables.time) + way
+        wanted = member[pairs.searchsorted(part.pair)] * len(tables.time) + part.way
         order = keys.argsort()
         at = order[keys.searchsorted(wanted, sorter=order)]
         flows = [
@@ -113,10 +110,8 @@ class Subproblem:
         tails, heads = fork * nodes + network.tails[links], fork * nodes + network.heads[links]
         keys = np.union1d(tails, heads)
         supply = np.zeros(len(keys))
-        supply[keys.searchsorted(ends[:, 0])], supply[keys.searchsorted(ends[:, 1])] = (
-            through,
-            -through,
-        )
+        supply[keys.searchsorted(ends[:, 0])] = through
+        supply[keys.searchsorted(ends[:, 1])] = -through
         balance = program.rows(len(keys), supply, supply)
         program.add(balance[keys.searchsorted(tails)], flows)
         program.add(balance[keys.searchsorted(heads)], flows, -1.0)
@@ -128,10 +123,8 @@ class Subproblem:
         loads = self._loads(part.join(self._relaxed) if self._relaxed else part)
         formulation, member, time_unit = self._formulate(loads)
         program = formulation.program
-        rows, entries = (
-            program.rows(len(loads), loads, loads),
-            tables.entries[:, formulation.ways].tocoo(),
-        )
+        rows = program.rows(len(loads), loads, loads)
+        entries = tables.entries[:, formulation.ways].tocoo()
         program.add(rows[entries.row], formulation.flows[entries.col])
         if self._relaxed:
             self._add_fork_flows(program, rows, self._relaxed)

@@ -25,16 +25,12 @@ def _label(
     early[0] = late[0] = soon[-1] = long[-1] = 0.0
     for arc in range(len(arcs)):
         tail, head, time = arcs[arc, 0], arcs[arc, 1], times[arcs[arc, 2]]
-        early[head], late[head] = (
-            min(early[head], early[tail] + time),
-            max(late[head], late[tail] + time),
-        )
+        early[head] = min(early[head], early[tail] + time)
+        late[head] = max(late[head], late[tail] + time)
     for arc in range(len(arcs) - 1, -1, -1):
         tail, head, time = arcs[arc, 0], arcs[arc, 1], times[arcs[arc, 2]]
-        soon[tail], long[tail] = (
-            min(soon[tail], soon[head] + time),
-            max(long[tail], long[head] + time),
-        )
+        soon[tail] = min(soon[tail], soon[head] + time)
+        long[tail] = max(long[tail], long[head] + time)
     cost, spent = np.full((nodes, _BUCKETS), np.inf), np.zeros((nodes, _BUCKETS))
     parent = np.empty((nodes, _BUCKETS), np.int64)
     cost[0, 0] = 0.0

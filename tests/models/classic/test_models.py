@@ -86,10 +86,8 @@ def test_routing_equals_brute_force(seed):
     random = np.random.default_rng(seed)
     points, ready = random.integers(0, 20, (7, 2)), np.append(0, random.integers(0, 30, 6))
     distances = np.hypot(*(points[:, None] - points).T)
-    due, demands = (
-        np.append(200, ready[1:] + random.integers(15, 60, 6)),
-        np.append(0, random.integers(2, 6, 6)),
-    )
+    due = np.append(200, ready[1:] + random.integers(15, 60, 6))
+    demands = np.append(0, random.integers(2, 6, 6))
 
     def length(order):
         time, stops = 0.0, [0, *order, 0]

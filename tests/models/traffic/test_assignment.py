@@ -61,7 +61,8 @@ def test_threads_change_nothing(data):
 def test_a_warm_start_is_quicker_and_the_same(data):
     base = traffic.system_optimum(data / "tntp" / "Barcelona")
     for changed in (base.network.scaled(1.01), base.network.without_links([2000])):
-        cold, warm = traffic.system_optimum(changed), traffic.system_optimum(changed, start=base)
+        cold = traffic.system_optimum(changed)
+        warm = traffic.system_optimum(changed, start=base)
         assert warm.total_travel_time == pytest.approx(cold.total_travel_time, rel=1e-11)
         assert len(warm.history) < len(cold.history)
 

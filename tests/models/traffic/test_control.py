@@ -63,10 +63,8 @@ def test_equals_the_enumerated_problem(network, tolerance):
 @given(networks(), st.data())
 def test_weights_fleets_and_ranges_equal_enumeration(network, data):
     optimum, count = traffic.system_optimum(network), len(network.demand)
-    paper, amounts = (
-        Enumerated(optimum),
-        data.draw(st.lists(st.sampled_from([0, 0.5, 1, 3]), min_size=count, max_size=count)),
-    )
+    paper = Enumerated(optimum)
+    amounts = data.draw(st.lists(st.sampled_from([0, 0.5, 1, 3]), min_size=count, max_size=count))
     assert mcr(optimum, weights=amounts) == pytest.approx(paper.mcr(weights=amounts), abs=1e-5)
     fleet = traffic.fleet_shortfall(optimum, dict(zip(network.pairs, amounts, strict=True)))
     assert (fleet.status, traffic.verify(network, fleet).problems) == ("optimal", ())

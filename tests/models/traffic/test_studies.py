@@ -85,10 +85,8 @@ def test_plots_draw_the_results_on_the_given_axes():
         assert plot(result, ax) is ax
         return ax
 
-    frontier, policy = (
-        traffic.pareto_frontier("nine-node", 3),
-        traffic.minimum_control_ratio("braess"),
-    )
+    frontier = traffic.pareto_frontier("nine-node", 3)
+    policy = traffic.minimum_control_ratio("braess")
     assert list(drawn(plots.frontier, frontier).lines[0].get_ydata()) == [
         point.revenue for point in frontier
     ]

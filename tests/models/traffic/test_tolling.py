@@ -17,7 +17,8 @@ def proven(policy):
 
 
 def test_nine_node(reference):
-    expected, optimum = reference["networks"]["NineNode"], traffic.system_optimum("nine-node")
+    expected = reference["networks"]["NineNode"]
+    optimum = traffic.system_optimum("nine-node")
     assert 100 * proven(traffic.zero_revenue_control_ratio(optimum)) == pytest.approx(
         expected["zrcr_percent_between"][0], abs=1e-4
     )
@@ -46,15 +47,11 @@ def test_equals_the_papers_formulation(network, ratio):
 def test_bounds_hold_beyond_the_listed_paths(network, cap, ratio):
     optimum = traffic.system_optimum(network)
     if ratio is None:
-        policy, true = (
-            traffic.zero_revenue_control_ratio(optimum, path_cap=cap),
-            Enumerated(optimum).zrcr(),
-        )
+        policy = traffic.zero_revenue_control_ratio(optimum, path_cap=cap)
+        true = Enumerated(optimum).zrcr()
     else:
-        policy, true = (
-            traffic.minimum_revenue(optimum, ratio, path_cap=cap),
-            Enumerated(optimum).revenue(ratio),
-        )
+        policy = traffic.minimum_revenue(optimum, ratio, path_cap=cap)
+        true = Enumerated(optimum).revenue(ratio)
     assert policy.bound - 1e-4 <= true <= policy.objective + 1e-4
     assert traffic.verify(network, policy).problems == ()
 
@@ -90,12 +87,14 @@ def test_anaheim_zcrr_is_proven(data, reference):
 )
 @pytest.mark.parametrize("seconds", [0, 2])
 def test_any_time_limit_gives_a_policy_and_a_true_bound(data, reference, name, seconds):
-    optimum, expected = traffic.system_optimum(data / "tntp" / name), reference["networks"][name]
+    optimum = traffic.system_optimum(data / "tntp" / name)
+    expected = reference["networks"][name]
     for solve, key, unit in (
         (traffic.zero_revenue_control_ratio, "zrcr_percent_between", 100),
         (traffic.minimum_revenue, "zcrr_between", 1),
     ):
-        policy, (low, high) = solve(optimum, time_limit=seconds), expected.get(key, (0, None))
+        policy = solve(optimum, time_limit=seconds)
+        low, high = expected.get(key, (0, None))
         assert traffic.verify(optimum.network, policy).problems == ()
         assert unit * policy.objective >= low * 0.999
         assert high is None or unit * policy.bound <= high * 1.001

@@ -331,10 +331,8 @@ def test_a_mutated_file_gives_a_network_or_an_input_error(tmp_path_factory, data
     name = data.draw(st.sampled_from(sorted(files)))
     content = files[name].encode()
     for _ in range(data.draw(st.integers(1, 3))):
-        at, length = (
-            data.draw(st.integers(0, len(content))),
-            data.draw(st.sampled_from([0, 1, 2, 5, 20, 999])),
-        )
+        at = data.draw(st.integers(0, len(content)))
+        length = data.draw(st.sampled_from([0, 1, 2, 5, 20, 999]))
         content = (
             content[:at]
             + data.draw(st.sampled_from(PIECES) | st.binary(max_size=3))

@@ -1,0 +1,99 @@
+"""The Pareto frontier of revenue and control (section 5.3)."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import attrs
+import numpy as np
+
+from colgen.clock import Clock
+from colgen.errors import InputError
+from colgen.executors import shared
+from colgen.status import Status
+
+from ..assignment.equilibrium import as_optimum
+from ..results import Frontier, Policy
+from .incumbent import GAP
+from .joint import PATH_CAP, TIME_LIMIT, Found, Joint
+
+_LOGGER = logging.getLogger("colgen.traffic")
+_MOST_POINTS = 1000
+
+
+def _monotone(points: list[Policy]) -> list[Policy]:
+    """A policy also fits every larger budget, and a bound also holds for every smaller one."""
+    for index in range(1, len(points)):
+        before, own = points[index - 1], points[index]
+        if before.revenue < own.revenue:
+            points[index] = attrs.evolve(
+                before, settings=own.settings, status=own.status, bound=own.bound
+            )
+    for index, point in enumerate(points[:-1]):
+        bound = min(point.revenue, max(later.bound for later in points[index:]))
+        status = (
+            Status.OPTIMAL
+            if point.revenue > 0 and bound >= point.revenue * (1 - GAP)
+            else point.status
+        )
+        points[index] = attrs.evolve(point, bound=bound, status=status)
+    return points
+
+
+def pareto_frontier(
+    source: Any,
+    points: int = 8,
+    *,
+    time_limit: float | None = TIME_LIMIT,
+    path_cap: int = PATH_CAP,
+    time_tie: float = 0.0,
+    threads: int | None = None,
+    executor: Executor | None = None,
+) -> Frontier:
+    """The least revenue at evenly spaced control budgets from 0 to the ZRCR (section 5.3).
+
+    ``points`` counts both ends, and ``time_limit`` is for all of them. The last point has the
+    ZRCR's status. With an ``executor`` the inner points are solved side by side, each with the
+    time that it would have had in turn.
+    """
+    if not isinstance(points, int | np.integer) or not 2 <= points <= _MOST_POINTS:
+        raise InputError(f"A frontier needs from 2 to {_MOST_POINTS} points, not {points}")
+    clock = Clock(time_limit)
+    optimum = as_optimum(source, clock, threads)
+    started = clock.elapsed
+    joint = Joint(optimum, path_cap, time_tie, threads)
+    known: list[Found] = []
+
+    def allowance(share: float) -> float:
+        stopped = any(each.status == Status.INTERRUPTED for each in known)
+        return 0.0 if stopped else 0.98 * share * clock.remaining
+
+    def solve(ratio: float | None, share: float, starts: Sequence[Found]) -> Found | None:
+        _LOGGER.info("Frontier: point %d of %d", len(known) + 1, points, extra={"keep": True})
+        found = joint.search(ratio, allowance(share), starts)
+        known.extend([found] if found else [])
+        return found
+
+    free = solve(None, 2 / (points + 2), ())
+    ratios = np.linspace(0, joint.policy(None, free, 0.0).control_ratio, points).tolist()
+    found = [solve(0.0, 2 / points, ())]
+    inner = ratios[1:-1]
+    if executor is None:
+        found += [
+            solve(ratio, 1 / (len(inner) - at), list(known)) for at, ratio in enumerate(inner)
+        ]
+    else:
+        sent, seconds = shared(executor, joint), allowance(1 / max(1, len(inner)))
+        futures = [
+            executor.submit(Joint.search_apart, sent, ratio, seconds, known) for ratio in inner
+        ]
+        found += [future.result() for future in futures]
+    found.append(free and free._replace(bound=0.0, history=[]))
+    seconds = clock.elapsed - started
+    policies = [
+        joint.policy(ratio, each, seconds) for ratio, each in zip(ratios, found, strict=True)
+    ]
+    return Frontier(_monotone(policies))
