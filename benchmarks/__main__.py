@@ -8,7 +8,7 @@ import click
 
 from colgen.models import traffic
 
-from . import assignment, control, engine, scale, start_up, tolling
+from . import assignment, control, engine, scale, start_up, ties, tolling
 from .measure import Row, Setup
 
 SUITES = {
@@ -23,6 +23,7 @@ SUITES = {
     "jcp": tolling.ranges,
     "jcp-hard": tolling.hard,
     "frontier": tolling.frontiers,
+    "ties": ties.run,
 }
 
 

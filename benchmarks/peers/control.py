@@ -24,7 +24,7 @@ class _Origin(NamedTuple):
     shortest: np.ndarray
 
 
-def _origins(optimum: Any) -> Iterator[_Origin]:
+def _origins(optimum: Any, tie: float) -> Iterator[_Origin]:
     network = optimum.network
     tails, heads = network.tails, network.heads
     graph: igraph.Graph = network.graph
@@ -36,7 +36,7 @@ def _origins(optimum: Any) -> Iterator[_Origin]:
             weights = np.where(usable, cost, np.inf)
             least = np.array(graph.distances(node, weights=weights.tolist())[0])
             marks.append(np.isfinite(least[tails] + weights))
-            marks[-1] &= least[tails] + weights <= least[heads] + _TIE
+            marks[-1] &= least[tails] + weights <= least[heads] + tie
         tight, fast = marks[0].nonzero()[0], (marks[0] & marks[1]).nonzero()[0]
         yield _Origin(node, (network.origins == node).nonzero()[0], tight, fast, least)
 
@@ -47,11 +47,11 @@ def _link_rows(program: Program, optimum: Any) -> np.ndarray:
     return program.rows(len(flows), np.where(flat, 0, flows), np.where(flat, np.inf, flows))
 
 
-def link_lp(optimum: Any) -> float:
+def link_lp(optimum: Any, tie: float = _TIE) -> float:
     """The MCR, with a flow per origin, class and tight link."""
     network, program = optimum.network, Program()
     links, nodes = _link_rows(program, optimum), len(network.node_ids)
-    for origin in _origins(optimum):
+    for origin in _origins(optimum, tie):
         demand = network.demand[origin.pairs]
         served = program.rows(len(demand), demand, demand)
         for cost, allowed in ((0.0, origin.fast), (1.0, origin.tight)):
@@ -74,11 +74,11 @@ class _Paths(NamedTuple):
     shortest: float
 
 
-def _enumerate(optimum: Any) -> Iterator[_Paths]:
+def _enumerate(optimum: Any, tie: float = _TIE) -> Iterator[_Paths]:
     """Every MMTT path, by one depth-first search per origin."""
     network, times = optimum.network, optimum.link_times.tolist()
     tails, heads = network.tails.tolist(), network.heads.tolist()
-    for origin in _origins(optimum):
+    for origin in _origins(optimum, tie):
         leaving, found = defaultdict(list), defaultdict(list)
         for link in origin.tight.tolist():
             leaving[tails[link]].append(link)
@@ -93,6 +93,10 @@ def _enumerate(optimum: Any) -> Iterator[_Paths]:
             end = network.destinations[pair]
             paths, spent = zip(*found[end], strict=True)
             yield _Paths(pair, list(paths), np.array(spent), origin.shortest[end])
+
+
+def path_counts(optimum: Any, tie: float) -> np.ndarray:
+    return np.array([len(paths.links) for paths in _enumerate(optimum, tie)])
 
 
 def enumerated_in_pyomo(optimum: Any) -> float:

@@ -58,7 +58,7 @@ class Problems:
 
     def report(self) -> None:
         if self._found:
-            raise InputError(f"{self._origin.name}, {'; '.join(self._found)}")
+            raise InputError(f"{self._origin.name}, {'; '.join(dict.fromkeys(self._found))}")
 
 
 def as_id(cell: Any) -> Id:

@@ -22,6 +22,7 @@ from .text import read_text
 from .tntp_trips import read_trips
 
 _ENDING = re.compile(r"\.(tntp|csv|tsv|txt|omx)(\.gz)?$")
+_GMNS = re.compile(r"from[ _-]?node[ _-]?id", re.I)
 _ROLES = {
     "demand": {"trips", "trip", "demand", "od", "matrix"},
     "node": {"node", "nodes"},
@@ -100,9 +101,14 @@ def read_files(source: Path, demand: Any, request: Request) -> tuple[Links, Trip
     if path.suffix.lower() == ".omx":
         raise InputError(f"{path} holds trips, not links. Are the network and trips files swapped?")
     text = read_text(path, request.notes)
-    is_gmns = "from_node_id" in text[:20_000].lower() and not tntp.is_tntp(text, path)
+    is_gmns = _GMNS.search(text[:20_000]) and not tntp.is_tntp(text, path)
     node_file = _find(folder, "node") if source.is_dir() or is_gmns else None
     links = None if is_gmns and node_file else _read_plain(path, text, request)
+    if links and is_gmns and re.search(r"\blanes\b", text[:20_000], re.I):
+        request.notes.append(
+            f"{path.name} has no node file beside it, so it is read as a plain table and not as "
+            "GMNS: its capacity is per link, not per lane."
+        )
     if demand is None and not source.is_dir():
         raise InputError(f"{path} needs its trips: pass --demand FILE (demand=), or the folder")
     if demand is None:

@@ -365,3 +365,19 @@ def test_a_cut_omx_file_is_an_input_error(tmp_path_factory, data):
     path.write_bytes(whole[: data.draw(st.integers(0, len(whole) - 1))])
     with pytest.raises(InputError, match="damaged"):
         traffic.load("braess", path)
+
+
+@pytest.mark.parametrize("header", ["from_node_id,to_node_id", "From Node Id,To Node Id"])
+def test_capacity_is_per_lane_only_beside_a_node_file(tmp_path, header):
+    links = f"{header},free_flow_time,capacity,lanes\n1,2,1,10,3\n"
+    write(tmp_path, {"link.csv": links, "demand.csv": "origin,destination,trips\n1,2,5\n"})
+    network = traffic.load(tmp_path)
+    assert network.capacity.tolist() == [10]
+    assert "not per lane" in network.notes[0]
+    assert traffic.load(write(tmp_path, {"node.csv": "node_id\n1\n2\n"})).capacity.tolist() == [30]
+
+
+def test_a_matrix_label_may_hold_another_delimiter(tmp_path):
+    (tmp_path / "od.csv").write_text(",1,a;b\n1,0,4\na;b,0,0\n")
+    network = traffic.load({"from": 1, "to": "a;b", "t0": 1, "k": 1}, tmp_path / "od.csv")
+    assert (network.pairs, network.total_demand) == ([(1, "a;b")], 4)
