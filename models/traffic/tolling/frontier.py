@@ -66,10 +66,11 @@ def pareto_frontier(
     started = clock.elapsed
     joint = Joint(optimum, path_cap, time_tie, threads)
     known: list[Found] = []
+    searching = clock.share(0.97)  # The rest is for turning the plans into policies.
 
     def allowance(share: float) -> float:
         stopped = any(each.status == Status.INTERRUPTED for each in known)
-        return 0.0 if stopped else 0.98 * share * clock.remaining
+        return 0.0 if stopped else share * searching.remaining
 
     def solve(ratio: float | None, share: float, starts: Sequence[Found]) -> Found | None:
         _LOGGER.info("Frontier: point %d of %d", len(known) + 1, points, extra={"keep": True})
