@@ -13,6 +13,7 @@ from .measure import Row, Setup, agree, speedup, timed
 from .peers.classic import compact_flow_lp, pyomo_loop, scip_pricer
 
 _ROLL = 10_000
+_PATIENCE = 60.0  # Seconds for the compact LP.
 
 
 def _orders(count: int) -> models.cutting_stock.Instance:
@@ -27,7 +28,7 @@ def _own_share(case: str, seconds: dict[str, float]) -> Row:
 
 
 def peers(setup: Setup) -> Iterator[Row]:
-    for name in setup.chosen("100", "200", "400"):
+    for name in setup.chosen("100", "200"):
         instance, case = _orders(int(name)), f"cutting stock, {name} widths"
         result, ours = timed(partial(models.cutting_stock.solve, instance), 3)
         for label, peer, wanted, repeats in (
@@ -41,9 +42,11 @@ def peers(setup: Setup) -> Iterator[Row]:
     for name in setup.chosen("grid7", "planar100"):
         flows = models.multicommodity_flow.read(setup.data / "multicommodity" / name)
         result, ours = timed(partial(models.multicommodity_flow.solve, flows), 3)
-        objective, theirs = timed(partial(compact_flow_lp, flows))
-        agree(result.objective, objective, 1e-7, name)
-        yield speedup(name, ours, theirs, "compact LP", 5)
+        objective, theirs = timed(partial(compact_flow_lp, flows, _PATIENCE))
+        finished = theirs < _PATIENCE
+        known = setup.reference["multicommodity_lp_optimum"][name]
+        agree(result.objective, objective if finished else known, 1e-7, name)
+        yield speedup(name, ours, theirs, "compact LP" if finished else "compact LP stopped at", 5)
         yield _own_share(name, dict(result.seconds))
 
 

@@ -69,7 +69,7 @@ def scip_pricer(instance: Any) -> float:
     return model.getObjVal()
 
 
-def compact_flow_lp(instance: Any) -> float:
+def compact_flow_lp(instance: Any, seconds: float) -> float:
     """A flow per origin and arc, which is far smaller than one per commodity and arc."""
     tails, heads = np.array(instance.graph.get_edgelist()).T
     program, nodes = Program(), instance.graph.vcount()
@@ -83,4 +83,4 @@ def compact_flow_lp(instance: Any) -> float:
         program.add(balance[tails], flows)
         program.add(balance[heads], flows, -1.0)
         program.add(capacity, flows)
-    return program.solve().objective
+    return program.solve(seconds).objective
