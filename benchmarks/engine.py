@@ -42,11 +42,12 @@ def peers(setup: Setup) -> Iterator[Row]:
     for name in setup.chosen("grid7", "planar100"):
         flows = models.multicommodity_flow.read(setup.data / "multicommodity" / name)
         result, ours = timed(partial(models.multicommodity_flow.solve, flows), 3)
-        objective, theirs = timed(partial(compact_flow_lp, flows, _PATIENCE))
-        finished = theirs < _PATIENCE
         known = setup.reference["multicommodity_lp_optimum"][name]
-        agree(result.objective, objective if finished else known, 1e-7, name)
-        yield speedup(name, ours, theirs, "compact LP" if finished else "compact LP stopped at", 5)
+        for label, by_origin in (("LP by commodity", False), ("LP by origin", True)):
+            objective, theirs = timed(partial(compact_flow_lp, flows, by_origin, _PATIENCE))
+            finished = theirs < _PATIENCE
+            agree(result.objective, objective if finished else known, 1e-7, name)
+            yield speedup(name, ours, theirs, label if finished else f"{label}, stopped at", 5)
         yield _own_share(name, dict(result.seconds))
 
 

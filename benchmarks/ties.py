@@ -12,7 +12,7 @@ from .measure import Row, Setup
 from .peers.control import link_lp, path_counts
 
 _TIES = (1e-8, 1e-5, 1e-4, 1e-3, 1e-2, 5e-2)  # In the network's unit of time.
-_LOOSEST = 5e-3  # As a share of the mean trip's time; beyond it paths are too many to count.
+_LOOSEST = 3e-3  # As a share of the mean trip's time; beyond it paths are too many to count.
 
 
 def run(setup: Setup) -> Iterator[Row]:

@@ -69,15 +69,16 @@ def scip_pricer(instance: Any) -> float:
     return model.getObjVal()
 
 
-def compact_flow_lp(instance: Any, seconds: float) -> float:
-    """A flow per origin and arc, which is far smaller than one per commodity and arc."""
+def compact_flow_lp(instance: Any, by_origin: bool, seconds: float) -> float:
+    """A flow per commodity and arc, or the far smaller LP that merges them by origin."""
     tails, heads = np.array(instance.graph.get_edgelist()).T
     program, nodes = Program(), instance.graph.vcount()
     capacity = program.rows(len(tails), upper=instance.capacities)
-    for origin in np.unique(instance.origins):
-        own = instance.origins == origin
+    groups = instance.origins if by_origin else np.arange(len(instance.origins))
+    for group in np.unique(groups):
+        own = groups == group
         supply = -np.bincount(instance.destinations[own], instance.demands[own], nodes)
-        supply[origin] -= supply.sum()
+        supply[instance.origins[own][0]] -= supply.sum()
         balance = program.rows(nodes, supply, supply)
         flows = program.variables(len(tails), instance.costs)
         program.add(balance[tails], flows)

@@ -52,7 +52,10 @@ def frontier(result: Frontier, ax: Any = None) -> Any:
 
 
 def sweep(result: Sweep, ax: Any = None, *, label: str | None = None) -> Any:
-    """The MCR against the first field that varies, with a line for each value of the others."""
+    """The MCR against the first field that varies, with a line for each value of the others.
+
+    A ring marks a point on a line that is not proven.
+    """
     points = [point for point in result.points if point.get("control_ratio") is not None]
     varying = [key for key in _AXES if len({str(point[key]) for point in points}) > 1]
     varying = varying or ["demand_scale"]
@@ -70,6 +73,14 @@ def sweep(result: Sweep, ax: Any = None, *, label: str | None = None) -> Any:
             own = sorted((p for p in own if p[across] is not None), key=lambda point: point[across])
             ax.plot(
                 [p[across] for p in own], [100 * p["control_ratio"] for p in own], ".-", label=name
+            )
+            unproven = [p for p in own if p["status"] != "optimal"]
+            ax.scatter(
+                [p[across] for p in unproven],
+                [100 * p["control_ratio"] for p in unproven],
+                70,
+                "none",
+                edgecolors="black",
             )
     if any(lines):
         ax.legend(fontsize="small")
