@@ -28,7 +28,8 @@ from .swaps import find_detours, pool_swaps, recombine, share_out
 _LOGGER = logging.getLogger("colgen.traffic")
 FULL_GAP = 1e-12
 _FULL_EXCESS = TIE / 100
-_PATIENCE = 60  # Iterations without halving the gap or the worst excess that make a stall.
+_PATIENCE = 60  # Iterations without halving the gap or the worst excess that make a stall,
+_SLOW = 8  # and that call for closer balancing.
 
 
 class _State:
@@ -81,11 +82,14 @@ class _State:
             )
         return price(self._star, self._pairs, used, self._costs, self._orders, self._threads)
 
-    def improve(self, offers: Offers, clock: Clock) -> None:
+    def improve(self, offers: Offers, idle: int, clock: Clock) -> None:
+        """``idle`` counts the iterations since the last clear progress."""
         used = with_offers(self.used, offers.paths.first, offers.paths.links)
         detours = find_detours(used, self._star.heads, len(self._star.through))
         swaps, swap_of = pool_swaps(used, detours, self._words)
         gap = offers.relative_gap * (self._costs * self.flows).sum()
+        # Swaps can show so little of the gap that balancing stops before any Newton step.
+        gap *= 0.5 ** max(0, idle - _SLOW)
         amounts = balance(swaps, self._delays, self.flows, gap, clock)
         detour_flows = share_out(used, detours, swaps, swap_of, amounts)
         self.used = recombine(used, detours, detour_flows, self._words)
@@ -146,7 +150,7 @@ def _assign(
             elif len(history) > improved + _PATIENCE:
                 status = Status.OPTIMAL if reached else Status.FEASIBLE
             else:
-                state.improve(offers, clock)
+                state.improve(offers, len(history) - improved, clock)
                 offers, used, flows = state.measure(), state.used, state.flows
                 history.append(offers.relative_gap)
     except KeyboardInterrupt:

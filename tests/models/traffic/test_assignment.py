@@ -84,3 +84,11 @@ def test_an_unreachable_pair_is_named():
 def test_overflow_is_named():
     with pytest.raises(InputError, match="overflows"):
         traffic.system_optimum(traffic.parallel_network([1, 1], 1e9, capacity=1, power=400))
+
+
+def test_extreme_congestion_converges(data):
+    """With most trips bound for one zone, sweeps alone creep along near a gap of 1e-7."""
+    base = traffic.system_optimum(data / "tntp" / "Barcelona")
+    crowded = traffic.system_optimum(base.network.with_demand_pattern(0.2), start=base)
+    assert crowded.status == "optimal"
+    assert traffic.verify(crowded.network, crowded)
