@@ -255,7 +255,7 @@ def test_blocks_on_an_executor(kind):
 
 def test_table_and_log(capsys, caplog):
     master, _, oracle = cutting_stock()
-    with caplog.at_level(logging.INFO, "colgen"):
+    with caplog.at_level(logging.INFO, "colgen.table"):
         colgen.solve(master, oracle, verbose=True)
     printed = capsys.readouterr()
     assert not printed.out
