@@ -15,13 +15,15 @@ from ..branching import Decision
 from ..column import Column
 from ..driver import solve
 from ..duals import Duals
-from ..errors import InputError
+from ..errors import InputError, SolverError
 from ..master import Master
 from ..oracle import Block, Oracle, Pricing, blocks_of
 from ..packing import items_of, pack
 from ..result import Result
 from . import strategies
 from .audit import CheckFailed, Enumeration, audited, listed
+
+_DECIDED = (0, 2, 3)  # SciPy's codes for optimal, infeasible and unbounded.
 
 
 def brute_force(columns: Enumeration) -> Oracle:
@@ -111,13 +113,18 @@ def _enumerated_optimum(
         )
 
     def run(costs: np.ndarray, whole: Any) -> Any:
-        return optimize.milp(
-            costs,
-            constraints=(matrix, lower, upper),
-            bounds=(program.lower, program.upper),
-            integrality=whole,
-            options={"mip_rel_gap": 0, "presolve": False},
-        )
+        """A failure of SciPy's solver must not pass for infeasibility."""
+        for presolve in (False, True):
+            found = optimize.milp(
+                costs,
+                constraints=(matrix, lower, upper),
+                bounds=(program.lower, program.upper),
+                integrality=whole,
+                options={"mip_rel_gap": 0, "presolve": presolve},
+            )
+            if found.status in _DECIDED:
+                return found
+        raise SolverError(f"SciPy could not solve the enumerated master: {found.message}")
 
     unit = (
         np.abs(program.costs[program.costs != 0]).min(initial=np.inf)

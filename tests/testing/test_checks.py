@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -100,3 +102,14 @@ def test_duals_have_the_signs_of_an_lp(data, problem):
 def test_graphs_join_their_ends(graph):
     assert graph.is_dag()
     assert graph.distances(0, graph.vcount() - 1, weights="weight")[0][0] < np.inf
+
+
+def test_a_failure_of_the_reference_solver_is_not_infeasibility():
+    """Without presolve, SciPy 1.17 ends in a solve error on this master."""
+    master = colgen.Master()
+    rows = master.add_rows("rows", [-math.inf, 0, 0], [5, math.inf, 4])
+    master.add_variables("x", 1, {rows: [[-1], [2], [2]]}, lower=-2, upper=3)
+    columns = [colgen.Column(-1, {rows: [3, 0, 0]})]
+    block = colgen.Block(testing.brute_force(columns), upper=8)
+    result = testing.check_solve(master, block, columns, integer=True)
+    assert result.objective == pytest.approx(-1)
