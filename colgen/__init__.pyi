@@ -36,5 +36,7 @@ from .run.driver import solve as solve
 from .search.branching import OriginalVariables as OriginalVariables
 from .search.branching import RyanFoster as RyanFoster
 from .support.executors import DaskExecutor as DaskExecutor
+from .support.tolerances import is_whole as is_whole
+from .support.tolerances import with_margin as with_margin
 
 __version__: str

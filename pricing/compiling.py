@@ -17,6 +17,7 @@ import numpy as np
 from numba.core import event
 
 from colgen.errors import InputError
+from colgen.support import tolerances
 from colgen.support.clock import check_time
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
@@ -35,12 +36,17 @@ _LEAST_THREADED_WORK = 250_000  # Below this many link visits, starting threads 
 
 @functools.cache
 def _kernel_sources() -> str:
-    """A digest of every file that has kernels, in this package and the models."""
+    """A digest of all that shapes the machine code.
+
+    That is every file with kernels, in this package and the models, this file with the compiler's
+    options, and the tolerances, which the kernels hold as constants.
+    """
     here = Path(__file__).resolve()
     files = [*here.parent.rglob("*.py"), *(here.parents[1] / "models").rglob("*.py")]
     texts = [path.read_bytes() for path in sorted(files)]
     kernels = [text for text in texts if re.search(rb"@(compiled|inner|in_place)", text)]
-    return hashlib.sha256(b"".join(kernels)).hexdigest()
+    settings = [here.read_bytes(), Path(tolerances.__file__).read_bytes()]
+    return hashlib.sha256(b"".join(kernels + settings)).hexdigest()
 
 
 def compiled(function: Kernel, **options: bool) -> Kernel:

@@ -10,7 +10,7 @@ import numpy as np
 from colgen.support.arrays import Floats, Hashes, Ints, offsets
 
 from .compiling import inner_in_place, int64
-from .labels import SLACK, Labels, penalty
+from .labels import Labels, penalty
 
 _LABELS_PER_BUCKET, _MOST_BUCKETS = 8, 32
 
@@ -82,7 +82,7 @@ def cost_of(
         if bits[each] & guide.bits[at, each]:
             return np.inf
     for each in range(len(used)):
-        if used[each] + guide.used[at, each] > SLACK * abs(used[each]):
+        if used[each] + guide.used[at, each] > 0:
             return np.inf
     for each in range(cuts):
         both = bits[len(bits) - cuts + each] & guide.bits[at, words + each]

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from colgen.problem.decisions import Decision
 from colgen.support.arrays import Bools, Floats, Ints
+from colgen.support.tolerances import with_margin
 
 from .compiling import compiled
 from .knapsacks import checked_items
@@ -97,7 +98,8 @@ def knapsacks_within(
     worth, size, upper = checked_items(values, weights, capacity, 1)
     lower, upper, _, _ = restrictions_of(0 * upper, upper, (), (), decisions)
     lower, upper = np.ceil(lower), np.floor(upper)
-    free, room = (lower < upper).nonzero()[0], min(capacity - size @ lower, size.sum())
+    free = (lower < upper).nonzero()[0]
+    room = min(with_margin(float(capacity)) - size @ lower, size.sum())
     losses = np.where(upper > 0, 0.0, np.inf)
     if (size != size.round()).any() or len(free) * room > _MOST_CELLS:
         return Selections(ItemBounds(lower, upper), None, losses)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from colgen.errors import InputError
 from colgen.support.arrays import Floats, Ints, vector
 from colgen.support.clock import check_time
+from colgen.support.tolerances import whole_at_most, with_margin
 
 from .compiling import BURST, compiled, int64
 
@@ -188,7 +189,9 @@ def checked_items(
 ) -> tuple[Floats, Floats, Floats]:
     worth = vector(values, None, "Knapsack values")
     size = vector(weights, len(worth), "Knapsack weights")
-    most = np.floor(vector(upper, len(worth), "Knapsack upper bounds", finite=False))
+    most = vector(upper, len(worth), "Knapsack upper bounds", finite=False)
+    if np.count_nonzero(most != np.floor(most)):
+        most = whole_at_most(most)
     if not 0 <= capacity < math.inf or np.count_nonzero(np.minimum(size, most) < 0):
         raise InputError("A knapsack needs a finite capacity, and no negative weight or bound")
     return worth, size, most
@@ -206,13 +209,13 @@ def knapsack(
     values
         Of each item. Those that are not positive are never taken.
     weights
-        Of each item, not negative. They need not be whole: a sum may then exceed the capacity
-        by a rounding error of 1e-12 of it.
+        Of each item, not negative. They need not be whole: their sum fits if it is at most
+        :func:`~colgen.with_margin` of the capacity.
     upper
         The most copies of each item: 1 for the 0-1 problem, and no limit by default.
     """
     worth, size, most = checked_items(values, weights, capacity, upper)
-    return unchecked_knapsack(worth, size, capacity, most)
+    return unchecked_knapsack(worth, size, with_margin(float(capacity)), most)
 
 
 @compiled
@@ -223,7 +226,7 @@ def _quick(worth: Floats, size: Floats, capacity: float, most: Floats, counts: I
         if worth[item] > 0 and size[item] == 0:
             return False
         whole &= size[item] == np.floor(size[item])
-    room, rates = np.floor(capacity) if whole else capacity * (1 + 1e-12), np.empty(len(worth))
+    room, rates = np.floor(capacity) if whole else capacity, np.empty(len(worth))
     for item in range(len(worth)):
         if worth[item] > 0 and size[item] <= room and most[item] > 0:
             at, rate = count, size[item] / worth[item]
@@ -243,6 +246,7 @@ def _quick(worth: Floats, size: Floats, capacity: float, most: Floats, counts: I
 
 
 def unchecked_knapsack(worth: Floats, size: Floats, capacity: float, most: Floats) -> Ints:
+    """For checked items, and a capacity that has its margin already."""
     counts = np.zeros(len(worth), np.int64)
     bounded = len(worth) <= _QUICK_ITEMS and np.count_nonzero(most < math.inf)
     if bounded and _quick(worth, size, float(capacity), most, counts):
@@ -254,7 +258,7 @@ def unchecked_knapsack(worth: Floats, size: Floats, capacity: float, most: Float
             raise InputError("The knapsack is unbounded: a valuable item has no weight or bound")
         counts[free], wanted = most[free], wanted & ~free
     whole = not np.count_nonzero(size != np.floor(size))
-    room = float(math.floor(capacity)) if whole else capacity * (1 + 1e-12)
+    room = float(math.floor(capacity)) if whole else capacity
     items = (wanted & (size <= room) & (most > 0)).nonzero()[0]
     if len(items):
         items = items[(size[items] / worth[items]).argsort(kind="stable")]

@@ -45,7 +45,8 @@ class OwnResources(NamedTuple):
     Attributes
     ----------
     start
-        The state of the empty path, as an array of numbers.
+        The state of the empty path, as an array of numbers. All states have that array's dtype,
+        so ``np.int64`` holds a set of bits. A list is taken as floats.
     extend
         ``extend(state, edge, tail, head, data)`` changes the state in place for one more edge, and
         returns whether the path may go on so, or end so if the head is the target.
@@ -74,7 +75,7 @@ class Direction(NamedTuple):
     own: OwnResources | None = None
 
     def _first_labels(self, resources: Resources) -> Labels:
-        state = np.array([] if self.own is None else self.own.start, float, ndmin=1)
+        state = np.empty(0) if self.own is None else self.own.start
         labels = first_labels(resources, self.penalties, self.source, _FIRST_ROOM, state)
         if resources.remembered.shape[1] and self.source != self.barred:
             labels.bits[0, self.source >> 6] = 1 << (self.source & 63)

@@ -111,7 +111,7 @@ class Joined(NamedTuple):
     heap: Ints
     parts: Ints
     arrival: Floats  # Work space, as is the next.
-    state: Floats
+    state: np.ndarray
 
 
 @in_place

@@ -7,21 +7,34 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from colgen.support.arrays import Floats, Hashes, Ints
+from colgen.support.tolerances import with_margin
 
 from .compiling import compiled, inner_in_place, int64
 
-SLACK = 1e-12  # Relative, on the upper end of a window.
 MADE, WAITING, STORED = 0, 1, 2
 """In ``Labels.counts``: the labels made, those in the queue, and the room that lists take."""
 
 
 class Resources(NamedTuple):
-    """Rows are links or nodes; columns are resources, or 64-bit words of a set of nodes."""
+    """Rows are links or nodes; columns are resources, or 64-bit words of a set of nodes.
+
+    The kernels compare amounts exactly, so the windows must come from :meth:`with_margins`.
+    """
 
     use: Floats
     lower: Floats
     upper: Floats
     remembered: Hashes  # The nodes that a path still remembers on reaching each node.
+
+    def with_margins(self, source: int) -> Resources:
+        """With the margin of fitting on the upper end of each window.
+
+        A search from the target subtracts uses from these same ends. So it carries the margin
+        along, and both searches agree on a path that arrives just when it is due.
+        """
+        start = np.where(np.isfinite(self.lower[source]), self.lower[source], 0.0)
+        sizes = np.maximum(np.abs(self.upper), -start)  # From below zero, a sum can cancel.
+        return self._replace(upper=with_margin(self.upper, size=sizes))
 
 
 class Penalties(NamedTuple):
@@ -58,7 +71,7 @@ class Labels(NamedTuple):
 
     cost: Floats
     used: Floats
-    own: Floats  # The user's resources.
+    own: np.ndarray  # The user's resources, in the user's dtype.
     bits: Hashes
     link: Ints
     parent: Ints
@@ -71,14 +84,14 @@ class Labels(NamedTuple):
 
 
 def first_labels(
-    resources: Resources, penalties: Penalties, source: int, room: int, own: Floats
+    resources: Resources, penalties: Penalties, source: int, room: int, own: np.ndarray
 ) -> Labels:
     """Room for so many labels, of which the first is the empty path."""
     nodes, words = resources.remembered.shape
     labels = Labels(
         cost=np.zeros(room),
         used=np.empty((room, resources.use.shape[1])),
-        own=np.empty((room, len(own))),
+        own=np.empty((room, len(own)), own.dtype),
         bits=np.zeros((room, words + penalties.members.shape[1]), np.uint64),
         link=np.full(room, -1, np.int32),
         parent=np.full(room, -1, np.int32),
@@ -190,9 +203,8 @@ def arrives(resources: Resources, link: int, head: int, before: Floats, after: F
     """Work out the use on reaching a link's head, and say whether it is within the windows."""
     fits = True
     for each in range(len(after)):
-        most = resources.upper[head, each]
         after[each] = max(resources.lower[head, each], before[each] + resources.use[link, each])
-        fits &= after[each] <= most + SLACK * abs(most)
+        fits &= after[each] <= resources.upper[head, each]
     return fits
 
 

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numba.extending import is_jitted
 from numpy.typing import ArrayLike
 
 from colgen.errors import InputError, SolverError
@@ -17,6 +16,7 @@ from colgen.support.arrays import Bools, Floats, Hashes, Ints, vector
 
 from .label_search import Direction, OwnResources, TooManyLabels
 from .labels import MADE, Labels, Resources
+from .own_states import with_checked_state
 from .paths import Paths, packed_words
 from .star import Star, star_of, star_of_graph, vertices
 from .subset_rows import SubsetRow, penalties_of
@@ -89,8 +89,9 @@ class ResourceConstrainedPaths:
 
     A path starts with each resource at the source's lower bound. An edge adds its use, and an
     amount below the next vertex's lower bound is raised to it, as when waiting for a time window.
-    Put the resource that grows most steadily first. If that has an upper bound at the target, the
-    search runs from both ends, and they meet in the middle.
+    An amount fits if it is at most :func:`~colgen.with_margin` of the upper bound. Put the resource
+    that grows most steadily first. If that has an upper bound at the target, the search runs from
+    both ends, and they meet in the middle.
 
     Parameters
     ----------
@@ -136,9 +137,8 @@ class ResourceConstrainedPaths:
         )
         if (self._resources.use < 0).any():
             raise InputError("Resource uses must not be negative")
-        if own is not None and not (is_jitted(own.extend) and is_jitted(own.dominates)):
-            raise InputError("The functions of OwnResources must be compiled with numba.njit")
-        self._max_labels, self._own = max_labels, own
+        self._max_labels = max_labels
+        self._own = None if own is None else with_checked_state(own)
         star, (use, lower, upper, _) = self._star, self._resources
         self._reverse = star_of(star.heads, star.tails, star.through)
         self._opposite = opposite = _opposites(star)
@@ -160,9 +160,10 @@ class ResourceConstrainedPaths:
         self, weights: ArrayLike, source: int, target: int, cuts: Sequence[tuple[SubsetRow, float]]
     ) -> tuple[Direction, Direction]:
         """A backward label's resources are the negated most that may be used on reaching it."""
-        star, (use, lower, upper, remembered) = self._star, self._resources
+        star = self._star
         costs = vector(weights, len(star.out), "Edge weights", finite=False)
         source, target = vertices(star, [source, target], "Source and target").tolist()
+        use, lower, upper, remembered = resources = self._resources.with_margins(source)
         if (costs == -np.inf).any():
             raise InputError("No edge weight may be minus infinity")
         if (lower[[source, target]] > upper[[source, target]]).any():
@@ -170,7 +171,7 @@ class ResourceConstrainedPaths:
         penalties = penalties_of(cuts, len(star.through))
         back = Resources(use, -upper, -lower, remembered)
         return (
-            Direction(star, self._resources, penalties, costs, source, target, self._own),
+            Direction(star, resources, penalties, costs, source, target, self._own),
             Direction(self._reverse, back, penalties, costs, target, target),
         )
 
@@ -180,16 +181,16 @@ class ResourceConstrainedPaths:
         return bool(alike and (forth.weights[self._opposite] == forth.weights).all())
 
     def _halfway(self, forth: Direction) -> float:
-        use, lower, upper, _ = self._resources
+        use, lower, upper, _ = forth.resources
         if self._own is not None or not use.shape[1] or upper[forth.barred, 0] == math.inf:
             return math.inf
         start, end = lower[forth.source, 0], upper[forth.barred, 0]
         share = 0.5 + 1e-8 if self._is_mirrored(forth) else self._middle
         return float(start + share * (end - start)) if start > -math.inf else math.inf
 
-    def _mirror(self, labels: Labels) -> Labels:
+    def _mirror(self, forth: Direction, labels: Labels) -> Labels:
         assert self._opposite is not None
-        _, lower, upper, _ = self._resources
+        _, lower, upper, _ = forth.resources
         made = labels.counts[MADE]
         used, links = labels.used[:made] - (lower[0] + upper[0]), self._opposite[labels.link[:made]]
         return labels._replace(used=used, link=links)
@@ -224,7 +225,7 @@ class ResourceConstrainedPaths:
             else:
                 forward = forth.labels(most, halfway, exact=exact)
                 backward = (
-                    self._mirror(forward)
+                    self._mirror(forth, forward)
                     if self._is_mirrored(forth)
                     else back.labels(most, 1e-9 * abs(halfway) - halfway, exact=exact)
                 )
@@ -280,6 +281,7 @@ class ResourceConstrainedPaths:
 
 def labels_from(star: Star, resources: Resources, weights: Floats, source: int) -> Labels:
     """The labels of all paths from a source that are not dominated."""
-    search = Direction(star, resources, penalties_of((), len(star.through)), weights, source)
+    no_cuts = penalties_of((), len(star.through))
+    search = Direction(star, resources.with_margins(source), no_cuts, weights, source)
     with _at_most(_MOST_LABELS):
         return search.labels(_MOST_LABELS)

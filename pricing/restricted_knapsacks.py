@@ -12,6 +12,7 @@ from colgen.errors import InputError
 from colgen.problem.decisions import Decision
 from colgen.support.arrays import Floats, Ints, totals, vector
 from colgen.support.clock import check_time
+from colgen.support.tolerances import whole_at_least, with_margin
 
 from .knapsacks import checked_items, unchecked_knapsack
 from .restrictions import ItemPairs, Restrictions, restrictions_of
@@ -20,7 +21,7 @@ from .restrictions import ItemPairs, Restrictions, restrictions_of
 def _within(
     worth: Floats, size: Floats, capacity: float, lower: Floats, upper: Floats
 ) -> Floats | None:
-    room = capacity * (1 + 1e-12) - float(size @ lower)
+    room = with_margin(float(capacity)) - float(size @ lower)
     return (
         None
         if room < 0 or (lower > upper).any()
@@ -83,6 +84,8 @@ def restricted_knapsack(
     """
     worth, size, most = checked_items(values, weights, capacity, upper)
     least = vector(lower, len(worth), "Knapsack lower bounds").clip(0)
+    if np.count_nonzero(least):
+        least = whole_at_least(least)
     rules = restrictions_of(least, most, conflicts, together, decisions)
     if rules.set_count == len(worth) and not len(rules.conflicts):  # Spare the set-up.
         counts = _within(worth, size, capacity, np.ceil(rules.lower), np.floor(rules.upper))

@@ -16,13 +16,13 @@ from colgen.errors import InputError
 from colgen.problem.column import Column
 from colgen.problem.cut import Cut, CutFamily
 from colgen.problem.duals import Duals
-from colgen.problem.oracle import Block, heuristic
+from colgen.problem.oracle import Block, Searched, heuristic
 from colgen.problem.solution import Solution
 from colgen.support.arrays import Bools, Floats, Ints, offsets, vector
 
 from .paths import Paths
 from .resources import ResourceConstrainedPaths
-from .subset_rows import SubsetRow, SubsetRowCuts, payments
+from .subset_rows import SubsetRow, SubsetRowCuts, as_penalties, payments
 
 if TYPE_CHECKING:
     import igraph
@@ -31,7 +31,20 @@ _ROUTES_PER_CALL, _FEW_EDGES = 60, 10
 _MOST_NEIGHBOURS = 24
 _NARROWER = 0.9  # Edges are fixed again once the gap has shrunk to this share.
 _EASY_LABELS, _HARD_LABELS = 5_000, 150_000  # Of a search: no heuristic pays, and no further cut.
+_ROUNDING_ROOM = 1e-9  # Of a weight: the engine's own tolerance on reduced costs.
 Neighbours = tuple[frozenset[int], ...]
+
+
+def _sign(duals: Duals) -> float:
+    """What turns a reduced cost into one to minimise, and back."""
+    return 1.0 if duals.sense == "min" else -1.0
+
+
+def _cutoff(duals: Duals, weights: Floats) -> float:
+    """The reduced cost above which a route is ruled out, with room for the rounding of its sum."""
+    most = _sign(duals) * duals.threshold + duals.gap
+    largest = np.abs(weights[np.isfinite(weights)]).max(initial=0.0)
+    return float(most + _ROUNDING_ROOM * (abs(most) + (largest or 1.0)))
 
 
 def _repeats(stops: Sequence[int]) -> list[tuple[int, Sequence[int]]]:
@@ -47,7 +60,7 @@ def _repeats(stops: Sequence[int]) -> list[tuple[int, Sequence[int]]]:
     return cycles
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(eq=False, repr=False, slots=False)
 class _Remaining:
     """A decision: the routes that are left in a node. They are ``listed``, or else searched for."""
 
@@ -61,6 +74,10 @@ class _Remaining:
     gap: float = math.inf
     """At which edges were last fixed."""
     listed: Paths | None = None
+
+    def __repr__(self) -> str:
+        listed = "" if self.listed is None else f", {len(self.listed)} listed routes"
+        return f"<What is left: {self.edges.sum()} of {len(self.edges)} edges{listed}>"
 
     @cached_property
     def _keys(self) -> set[bytes]:
@@ -87,7 +104,8 @@ class RoutePricing:
     """All that a block of routes needs, for a master in which no solution visits a vertex twice.
 
     A route leads from ``source`` to ``target``, and each column's ``data`` must be the vertices in
-    between. The master must minimise.
+    between. The engine raises :class:`~colgen.OracleError` if a column's data is not its route, or
+    if its reduced cost is not the sum of its weights. The master may have either sense.
 
     Parameters
     ----------
@@ -112,7 +130,8 @@ class RoutePricing:
     Attributes
     ----------
     subset_rows
-        For the option ``cut_families``. It stops separating where pricing has become hard.
+        For the option ``cut_families``. It stops separating where pricing has become hard. Its
+        cuts span all blocks of routes, and each block prices those of every such family.
     """
 
     def __init__(
@@ -130,7 +149,10 @@ class RoutePricing:
         mip_routes: int = 1_000,
         **search: Any,
     ) -> None:
-        self._weights, self._column, self._true_costs = weights, column, true_costs
+        self._weights, self._column = weights, column
+        self._true_costs = None
+        if true_costs is not None:
+            self._true_costs = vector(true_costs, graph.ecount(), "The true costs")
         self._listing_labels, self._mip_routes = listing_labels, mip_routes
         self._ends, self._vertices = (source, target), graph.vcount()
         ends = graph.get_edgelist()
@@ -171,10 +193,12 @@ class RoutePricing:
         return next(own, self._everything)
 
     def _prices(self, duals: Duals) -> tuple[Floats, list[tuple[SubsetRow, float]]]:
-        if duals.sense != "min":
-            raise InputError("RoutePricing needs a master that minimises")
+        """The edges' weights and the cuts' penalties, for a search that minimises."""
         weights = vector(self._weights(duals), len(self._tails), "Edge weights", finite=False)
-        return np.where(self._remaining(duals).edges, weights, np.inf), self._cuts.penalties(duals)
+        if duals.sense == "max":
+            weights = np.where(np.isinf(weights), np.inf, -weights)
+        penalties = as_penalties(duals.cuts_of(SubsetRowCuts), duals.sense)
+        return np.where(self._remaining(duals).edges, weights, np.inf), penalties
 
     def _stops(self, paths: Paths) -> Paths:
         """The vertices between the ends."""
@@ -186,13 +210,26 @@ class RoutePricing:
             (np.isinf(weights) == np.isinf(weights[self._opposite])).all()
         )
 
-    def _columns(self, paths: Paths, weights: Floats) -> list[Column]:
+    def _checked_column(self, route: tuple[int, ...]) -> Column:
+        """Cuts and fixings know a route by its column's data, so that must be the route."""
+        column = self._column(list(route))
+        data = getattr(column, "data", None)
+        stops = tuple(data) if np.iterable(data) else None
+        if stops != route and not (self._reversible and stops == route[::-1]):
+            raise InputError(
+                f"the column of the route through {list(route)} has the data {data!r}. It must be "
+                "just those vertices, without the source and the target"
+            )
+        return column
+
+    def _columns(self, paths: Paths, reduced_costs: Floats, weights: Floats) -> list[Column]:
         stops = self._stops(paths)
         every = stops.links.tolist()
         routes = [tuple(every[start:stop]) for start, stop in pairwise(stops.first.tolist())]
         if self._is_reversible(weights):
-            routes = list({min(route, route[::-1]): None for route in routes})
-        return [self._column(list(route)) for route in routes]
+            routes = [min(route, route[::-1]) for route in routes]
+        cost_of = dict(zip(routes, reduced_costs.tolist(), strict=True))
+        return Searched(map(self._checked_column, cost_of), np.array(list(cost_of.values())))
 
     def _below(self, listed: Paths, duals: Duals, most: float) -> tuple[Floats, Paths]:
         """The listed routes whose reduced cost is at most so much, with that cost."""
@@ -215,15 +252,15 @@ class RoutePricing:
 
     def _searched(self, duals: Duals, few_edges: bool, exact: bool) -> list[Column]:
         weights, cuts = self._prices(duals)
-        _, paths = self._remaining(duals).search(
+        costs, paths = self._remaining(duals).search(
             self._few_edges(weights) if few_edges else weights,
             *self._ends,
             count=_ROUTES_PER_CALL * (1 + self._reversible),
             exact=exact,
-            below=duals.threshold,
+            below=_sign(duals) * duals.threshold,
             subset_rows=cuts,
         )
-        return self._columns(paths, weights)
+        return self._columns(paths, _sign(duals) * costs, weights)
 
     def _quick(self, duals: Duals, exact: bool) -> list[Column]:
         left = self._remaining(duals)
@@ -243,11 +280,12 @@ class RoutePricing:
             columns = self._searched(duals, False, True)
             self._labels_made = left.search.labels_made if duals.feasible else self._labels_made
             return columns
-        self._labels_made, (costs, routes) = 0, self._below(left.listed, duals, duals.threshold)
-        best = routes.take(costs.argsort(kind="stable")[:_ROUTES_PER_CALL])
-        return self._columns(best, self._prices(duals)[0])
+        self._labels_made, sign = 0, _sign(duals)
+        costs, routes = self._below(left.listed, duals, sign * duals.threshold)
+        best = costs.argsort(kind="stable")[:_ROUTES_PER_CALL]
+        return self._columns(routes.take(best), sign * costs[best], self._prices(duals)[0])
 
-    def _grown(self, left: _Remaining, solution: Solution) -> _Remaining | None:
+    def _grown(self, left: _Remaining, routes: Sequence[Sequence[int]]) -> _Remaining | None:
         """With neighbourhoods that rule out each route's shortest cycle, if they have room."""
         if (
             left.neighbours is None
@@ -256,7 +294,7 @@ class RoutePricing:
         ):
             return None
         near = list(left.neighbours)
-        for stops in solution.data:
+        for stops in routes:
             for stop, between in sorted(_repeats(stops), key=lambda cycle: len(cycle[1]))[:1]:
                 if all(
                     stop in near[other] or len(near[other]) < _MOST_NEIGHBOURS for other in between
@@ -267,19 +305,20 @@ class RoutePricing:
             return None
         return attrs.evolve(left, search=left.search.with_neighbours(near), neighbours=tuple(near))
 
-    def _within_gap(self, left: _Remaining, duals: Duals) -> _Remaining:
-        below, (weights, cuts) = duals.threshold + duals.gap, self._prices(duals)
-        edges, listed = left.edges, left.listed
+    def _within_gap(
+        self, left: _Remaining, duals: Duals, weights: Floats, cuts: list[tuple[SubsetRow, float]]
+    ) -> _Remaining:
+        below, edges, listed = _cutoff(duals, weights), left.edges, left.listed
         if listed is not None:
             _, listed = self._below(listed, duals, below)
         elif found := left.search.within(
             weights,
             *self._ends,
-            below + 1e-9 * (abs(below) + np.abs(weights[np.isfinite(weights)]).max(initial=1.0)),
+            below,
             subset_rows=cuts,
             max_labels=100_000 + 10 * self._labels_made,
             listing_labels=self._listing_labels,
-            true_costs=self._true_costs,
+            true_costs=None if self._true_costs is None else _sign(duals) * self._true_costs,
         ):
             edges, listed = found
             edges = edges | edges[self._opposite] if self._is_reversible(weights) else edges
@@ -287,19 +326,21 @@ class RoutePricing:
 
     def _fixing(self, duals: Duals, solution: Solution) -> list[_Remaining] | None:
         before = left = self._remaining(duals)
+        weights, cuts = self._prices(duals)
         if duals.gap < _NARROWER * left.gap or (left.listed is not None):
-            left = self._within_gap(left, duals)
-        left = self._grown(left, solution) or left
+            left = self._within_gap(left, duals, weights, cuts)
+        used = zip(solution.data, solution.blocks, strict=True)
+        left = self._grown(left, [stops for stops, block in used if block == duals.block]) or left
         return None if left is before else [left]
 
     def _enumeration(self, duals: Duals) -> list[Column] | None:
         listed = self._remaining(duals).listed
         if listed is None:
             return None
-        _, routes = self._below(listed, duals, duals.threshold + duals.gap)
         weights, _ = self._prices(duals)
+        costs, routes = self._below(listed, duals, _cutoff(duals, weights))
         too_many = len(routes) > self._mip_routes * (1 + self._is_reversible(weights))
-        return None if too_many else self._columns(routes, weights)
+        return None if too_many else self._columns(routes, _sign(duals) * costs, weights)
 
 
 class _PausingCuts(SubsetRowCuts):

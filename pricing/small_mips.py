@@ -9,6 +9,7 @@ import numpy as np
 from colgen.lp.scaling import integer_scales
 from colgen.problem.program import IntegerAnswer, Program
 from colgen.support.arrays import Floats, Ints
+from colgen.support.tolerances import INTEGRALITY
 
 from .compiling import in_place, inner_in_place
 from .dense_simplex import (
@@ -25,7 +26,7 @@ from .dense_simplex import (
 )
 
 _MOST_WORK = 30_000_000  # Pivots times cells, which take about as long as a run of HiGHS.
-_GAP, _WHOLE = 1e-10, 1e-9
+_GAP = 1e-10
 _CLOSED, _UNPROVEN = -1, -2
 
 
@@ -60,7 +61,7 @@ def _judge(tableau: Tableau, search: _Search, verdict: int) -> int:
     if verdict == INFEASIBLE:
         bound, noise = proven_bound(tableau, 0.0)
         return _CLOSED if bound > noise else _UNPROVEN
-    chosen, farthest = _UNPROVEN, _WHOLE
+    chosen, farthest = _UNPROVEN, INTEGRALITY
     if verdict == OPTIMAL:
         for variable in search.integers:
             distance = abs(tableau.values[variable] - np.rint(tableau.values[variable]))

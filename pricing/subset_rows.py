@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from colgen.errors import InputError
-from colgen.problem.cut import Cut
+from colgen.problem.cut import Cut, CutByBlock
 from colgen.problem.duals import Duals
 from colgen.problem.solution import Solution
 from colgen.support.arrays import Bools, Floats, Hashes, Ints, vector
+from colgen.support.tolerances import INTEGRALITY
 
 from .compiling import compiled, in_place, int64
+from .items import Item, items_by_block, stops_in
 from .labels import Penalties, visit
 from .paths import Paths, packed_words
 
@@ -57,22 +60,73 @@ def _best_thirds(counts: Ints, values: Floats, third: Ints, load: Floats) -> Non
                     third[one, other], load[one, other] = last, total
 
 
-def _least_memory(members: tuple[int, ...], columns: Sequence[Sequence[int]]) -> frozenset[int]:
-    """What these columns visit between the members that they pay for."""
+def _least_memory(members: Sequence[int], routes: Sequence[Sequence[int]]) -> set[int]:
+    """What these routes visit between the members that they pay for."""
     memory = set(members)
-    for visits in columns:
-        at = [position for position, item in enumerate(visits) if item in members]
+    for visits in routes:
+        at = [position for position, stop in enumerate(visits) if stop in members]
         for start, stop in zip(at[::2], at[1::2], strict=False):
             memory.update(visits[start:stop])
-    return frozenset(memory)
+    return memory
+
+
+class _Fractions:
+    """The fractional routes of a solution, with their stops as items that all blocks share."""
+
+    def __init__(self, solution: Solution) -> None:
+        self._items = items_by_block(solution)
+        self.routes: dict[str | None, list[Sequence[int]]] = defaultdict(list)
+        visits: dict[Item, float] = defaultdict(float)
+        visited, values = [], []
+        for block, stops, value in zip(
+            solution.blocks, solution.data, solution.values.tolist(), strict=True
+        ):
+            if item_of := self._items.get(block):
+                own = [item_of[stop] for stop in stops if stop in item_of]
+                for item in own:
+                    visits[item] += value
+                if value < 1 - INTEGRALITY:
+                    self.routes[block].append(stops)
+                    visited.append(own)
+                    values.append(value)
+        # An item that even the LP visits more than once is none that the cuts may count.
+        once = {item for own in visited for item in own if visits[item] <= 1 + INTEGRALITY}
+        self.items, self.values = sorted(once), np.array(values)
+        position = {item: at for at, item in enumerate(self.items)}
+        self.counts = np.zeros((len(once), len(visited)), np.int32)
+        for column, own in enumerate(visited):
+            for item in own:
+                if item in once:
+                    self.counts[position[item], column] += 1
+
+    def subset_rows(self, members: set[Item]) -> dict[str | None, SubsetRow]:
+        """One cut, in the stops of each block that has at least two of its members.
+
+        What one block must remember, the others do too, or the LP would just move over to them.
+        """
+        own_members, memories, remembered = {}, {}, set[Item | None]()
+        for block, item_of in self._items.items():
+            own = tuple(stop for stop, item in item_of.items() if item in members)
+            if len(own) >= 2:
+                own_members[block], memories[block] = own, _least_memory(own, self.routes[block])
+                remembered.update(map(item_of.get, memories[block]))
+        for block, memory in memories.items():
+            memory.update(stop for stop, item in self._items[block].items() if item in remembered)
+        return {
+            block: SubsetRow(own, frozenset(memories[block])) for block, own in own_members.items()
+        }
 
 
 class SubsetRowCuts:
     """A :class:`~colgen.CutFamily`: of three items, at most one column can cover two.
 
-    Each column's ``data`` must list its items in the order visited, as numbers from 0, and no
-    solution may visit an item twice. The oracle must price :meth:`penalties`, as
+    Each column's ``data`` must list its stops in the order visited, as numbers from 0, and no
+    solution may visit a stop twice. The oracle must price :meth:`penalties`, as
     :class:`ResourceConstrainedPaths` can.
+
+    One family serves all blocks, in either sense. The blocks may number their stops differently,
+    since stops are matched by the master's rows that they cover. A stop that covers no row is in
+    no cut, and neither is a block whose data are something else.
 
     Parameters
     ----------
@@ -83,51 +137,66 @@ class SubsetRowCuts:
     def __init__(self, *, per_round: int = 40, per_item: int = 4) -> None:
         self._per_round, self._per_item = per_round, per_item
 
+    def _violated_triples(self, counts: Ints, values: Floats) -> Iterator[list[int]]:
+        """The most violated first. ``counts`` has a row for each item."""
+        size, least = len(counts), 1 + _LEAST_VIOLATION
+        third, load = np.zeros((size, size), np.int64), np.full((size, size), least)
+        _best_thirds(counts, values, third, load)
+        found, uses = set[tuple[int, ...]](), np.zeros(size, int)
+        for at in (-load).argsort(axis=None, kind="stable")[: (load > least).sum()]:
+            triple = sorted([*divmod(int(at), size), int(third.flat[at])])
+            if tuple(triple) not in found and uses[triple].max() < self._per_item:
+                uses[triple] += 1
+                found.add(tuple(triple))
+                yield triple
+            if len(found) == self._per_round:
+                return
+
+    def _cut(self, rows: Mapping[str | None, SubsetRow], blocks: int) -> Cut:
+        parts = {block: Cut(upper=1, family=self, name=row) for block, row in rows.items()}
+        if blocks == 1:
+            return next(iter(parts.values()))
+        return CutByBlock(upper=1, family=self, name=tuple(rows.items()), parts=parts)
+
     def separate(self, solution: Solution) -> list[Cut]:
         """The most violated cuts."""
-        fractional = (solution.values < 1 - 1e-6).nonzero()[0]
-        data, values = solution.data, solution.values[fractional]
-        columns = [data[at] for at in fractional]
-        if len(columns) < 2:
+        if np.count_nonzero(solution.values < 1 - INTEGRALITY) < 2:
             return []
-        paths = Paths.of(columns)
-        size = int(paths.links.max()) + 1
-        counts = np.zeros((size, len(columns)), np.int32)
-        np.add.at(counts, (paths.links, np.arange(len(columns)).repeat(paths.lengths)), 1)
-        third, load = np.zeros((size, size), np.int64), np.full((size, size), 1 + _LEAST_VIOLATION)
-        _best_thirds(counts, values, third, load)
-        found: dict[tuple[int, ...], Cut] = {}
-        uses = np.zeros(size, int)
-        for at in (-load).argsort(axis=None, kind="stable")[: (load > 1 + _LEAST_VIOLATION).sum()]:
-            members = tuple(sorted([*divmod(int(at), size), int(third.flat[at])]))
-            if members not in found and uses[list(members)].max() < self._per_item:
-                uses[list(members)] += 1
-                name = SubsetRow(members, _least_memory(members, columns))
-                found[members] = Cut(upper=1, family=self, name=name)
-            if len(found) == self._per_round:
-                break
-        return list(found.values())
+        fractions, blocks = _Fractions(solution), len(solution.pool.block_names) - 1
+        found = (
+            fractions.subset_rows({fractions.items[at] for at in triple})
+            for triple in self._violated_triples(fractions.counts, fractions.values)
+        )
+        return [self._cut(rows, blocks) for rows in found if rows]
 
     def entries(self, cuts: Sequence[Cut], data: Sequence[Any]) -> Floats:
         """A row for each cut and a column for each column."""
-        paths = Paths.of(data)
-        size = max(int(paths.links.max(initial=0)), *(max(cut.name.memory) for cut in cuts)) + 1
+        stops = stops_in(data)
+        size = int(stops.links.max(initial=0)) + 1
         members, memory = membership([cut.name for cut in cuts], size)
-        entries = np.zeros((len(cuts), len(paths)))
-        _entries(paths.first, paths.links, members, memory, entries)
+        entries = np.zeros((len(cuts), len(stops)))
+        _entries(stops.first, stops.links, members, memory, entries)
         return entries
 
     def penalties(self, duals: Duals) -> list[tuple[SubsetRow, float]]:
-        """Each of these cuts with a dual, and what it adds to a column's reduced cost."""
-        return [(cut.name, -dual) for cut, dual in duals.cuts if cut.family is self]
+        """Each of these cuts with a dual, and by how much it makes a column's reduced cost worse.
+
+        The amounts are positive in either sense, for a search that minimises.
+        """
+        return as_penalties(duals.cuts_of(self), duals.sense)
+
+
+def as_penalties(cuts: Sequence[tuple[Cut, float]], sense: str) -> list[tuple[SubsetRow, float]]:
+    return [(cut.name, -dual if sense == "min" else dual) for cut, dual in cuts]
 
 
 def membership(cuts: Sequence[SubsetRow], size: int) -> tuple[Bools, Bools]:
-    """For each cut, which items are its members, and which are in its memory."""
+    """For each cut, which of the first ``size`` stops are its members, and which it remembers."""
     members, memory = np.zeros((2, len(cuts), size), bool)
     for at, cut in enumerate(cuts):
-        members[at, list(cut.members)] = memory[at, [*cut.members, *cut.memory]] = True
-    return members, memory
+        members[at, [stop for stop in cut.members if stop < size]] = True
+        memory[at, [stop for stop in cut.memory if stop < size]] = True
+    return members, memory | members
 
 
 def penalties_of(cuts: Sequence[tuple[SubsetRow, float]], nodes: int) -> Penalties:

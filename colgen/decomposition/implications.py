@@ -7,6 +7,7 @@ import numpy as np
 from ..lp.certificates import is_integer_solution
 from ..problem.program import Program
 from ..support.arrays import Floats, owners
+from ..support.tolerances import with_margin
 
 _MOST_SWITCHES_TRIED = 3
 
@@ -24,8 +25,9 @@ def _implied_bounds(program: Program) -> tuple[Floats, Floats]:
             least[endless] = 0.0
             others_endless = np.bincount(row, endless, count)[row] > endless
             others = np.bincount(row, least, count)[row] - least
-            margin = 1e-9 * (np.abs(limit) + np.bincount(row, np.abs(least), count))[row]
-            room = np.where(others_endless, np.inf, limit[row] - others + margin) / entry
+            terms = np.abs(limit) + np.bincount(row, np.abs(least), count)
+            most = with_margin(limit, size=terms, pruning=True)
+            room = np.where(others_endless, np.inf, most[row] - others) / entry
             implied_lower, implied_upper = np.full(len(lower), -np.inf), np.full(len(lower), np.inf)
             np.minimum.at(implied_upper, column[entry > 0], room[entry > 0])
             np.maximum.at(implied_lower, column[entry < 0], room[entry < 0])

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from ..lp.backends.highs import HighsBackend
-from ..lp.certificates import ROUNDING
 from ..lp.mip import Mip
 from ..pricing.rays import whole_ray
 from ..problem.master import Master
@@ -17,6 +16,7 @@ from ..problem.statement import Statement
 from ..run.driver import solve
 from ..support.arrays import Floats
 from ..support.clock import Clock, check_time
+from ..support.tolerances import with_margin
 
 if TYPE_CHECKING:
     from ..pricing.small_mips import SmallMip
@@ -157,7 +157,8 @@ class KnapsackSolver(BlockSolver):
         self._weights, self._sizes, self._direction = weights, np.abs(weights), np.sign(weights)
         self._is_heavier_above = weights > 0
         lightest = np.where(weights > 0, program.lower, program.upper)
-        self._limit += 1e-13 * (abs(self._limit) + np.abs(weights * lightest).sum())  # Rounding.
+        terms = abs(self._limit) + np.abs(weights * lightest).sum()
+        self._limit = with_margin(self._limit, size=terms)
 
     @staticmethod
     def fits(program: Program) -> bool:
@@ -188,8 +189,9 @@ class EnumerationSolver(BlockSolver):
         points = np.tile(program.lower, (count, 1))
         points[:, moving] += np.indices(widths[moving].tolist()).reshape(len(moving), count).T
         activity = points @ program.matrix.T
-        noise = ROUNDING * (np.abs(points) @ abs(program.matrix).T)
-        feasible = (program.row_lower <= activity + noise) & (activity - noise <= program.row_upper)
+        terms = np.abs(points) @ abs(program.matrix).T
+        feasible = activity <= with_margin(program.row_upper, size=terms)
+        feasible &= -activity <= with_margin(-program.row_lower, size=terms)
         self._points = points[feasible.all(axis=1)]
 
     @staticmethod

@@ -15,6 +15,7 @@ from ..lp.mip import rounded_solution
 from ..problem.program import Program
 from ..support.arrays import Floats, vector
 from ..support.clock import Clock
+from ..support.tolerances import is_whole, with_margin
 from .blocks import CompactBlock
 from .solvers import BlockSolver, Minimum
 
@@ -53,8 +54,8 @@ class FunctionSolver:
         return vector(answer, len(names), "its answer")
 
     def _fault(self, program: Program, point: Floats) -> str:
-        outside = (point < program.lower - 1e-9) | (point > program.upper + 1e-9)
-        broken = outside | (program.integer & (np.abs(point - point.round()) > 1e-6))
+        outside = (-point > with_margin(-program.lower)) | (point > with_margin(program.upper))
+        broken = outside | (program.integer & ~is_whole(point))
         if broken.any():
             at = int(broken.argmax())
             kind = "a whole number" if program.integer[at] else "a number"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
 from time import perf_counter
@@ -16,7 +16,7 @@ from ..errors import InputError, InputWarning, OracleError
 from ..lp.restricted import RestrictedMaster
 from ..problem.column import Column, ColumnBatch
 from ..problem.duals import Duals
-from ..problem.oracle import Oracle, Priced, name_of
+from ..problem.oracle import Oracle, Priced, Searched, name_of
 from ..problem.packing import Packed, items_of, join, pack
 from ..support.arrays import Floats, Ints
 from ..support.clock import Clock, OutOfTime, oracle_clock
@@ -31,9 +31,13 @@ class Reply(NamedTuple):
 
     items: list[Column | ColumnBatch]
     bound: float | None
-    heeded_cuts: bool = True
     was_none: bool = False
     read_cuts: bool = False
+    """Whether the oracle looks at the duals of cuts on original variables."""
+    unread_cuts: Sequence[int] = ()
+    skimmed_cuts: Sequence[int] = ()
+    """This and the one before are as in :class:`Duals`."""
+    searched_costs: Floats | None = None
 
 
 class Answered(NamedTuple):
@@ -62,11 +66,19 @@ def ask(oracle: Oracle, duals: Duals) -> Reply:
         raise cause if isinstance(cause, KeyboardInterrupt) else error from None
     finally:
         oracle_clock.reset(outer)
-    read_cuts = not duals.read.isdisjoint(("cuts", "originals"))
     if isinstance(answer, Priced):
-        return Reply(items, float(answer.bound), duals.heeded_cuts, False, read_cuts)
-    bound = _no_claim(duals) if duals.may_have_hurried else None
-    return Reply(items, bound, duals.heeded_cuts, answer is None, read_cuts)
+        bound: float | None = float(answer.bound)
+    else:
+        bound = _no_claim(duals) if duals.may_have_hurried else None
+    return Reply(
+        items,
+        bound,
+        was_none=answer is None,
+        read_cuts=not duals.read.isdisjoint(("cuts", "originals")),
+        unread_cuts=duals.unread_cuts if duals.priced_cuts else (),
+        skimmed_cuts=duals.skimmed_cuts if duals.priced_cuts else (),
+        searched_costs=answer.reduced_costs if isinstance(answer, Searched) else None,
+    )
 
 
 class Oracles:
@@ -102,7 +114,7 @@ class Oracles:
     def _in_turn(
         self, stage: int, requests: list[PricingRequest], clock: Clock
     ) -> Generator[Reply]:
-        for block, duals, _ in requests:
+        for block, duals, _, _ in requests:
             if clock.expired:
                 yield Reply([], _no_claim(duals))
                 continue
@@ -117,7 +129,7 @@ class Oracles:
         assert self._executor is not None
         patience, submit = clock.lasting(clock.remaining + _GRACE_SECONDS), self._executor.submit
         with self.timed():
-            futures = [submit(ask, self._sent[block][stage], duals) for block, duals, _ in requests]
+            futures = [submit(ask, self._sent[each.block][stage], each.duals) for each in requests]
         try:
             for future, request in zip(futures, requests, strict=True):
                 with self.timed():
@@ -138,6 +150,25 @@ class Oracles:
     def blocks_at(self, stage: int) -> list[int]:
         return [block for block, each in enumerate(self._blocks) if stage < len(each.oracles)]
 
+    def ask_aside(
+        self, block: int, stage: int, duals: Floats, feasible: bool, clock: Clock
+    ) -> tuple[Packed, float]:
+        """One more call of an oracle, whose columns stay out of the pool.
+
+        Returns them with their entries in all rows, and the least reduced cost that the oracle's
+        own bound leaves room for.
+        """
+        request = self.requests.of_blocks([block], duals, feasible, clock)[0]
+        try:
+            reply = next(self._in_turn(stage, [request], clock))
+            packed = pack(reply.items, self._layout.master.names)
+        except Exception as error:
+            raise self._failure(block, stage, error) from error
+        bound = math.inf
+        if reply.bound is not None:
+            bound = self._restricted.sign * (reply.bound - request.duals.threshold)
+        return self._layout.completed(packed, np.full(len(packed.costs), block)), bound
+
     def ask_all(self, stage: int, duals: Floats, feasible: bool, clock: Clock) -> list[Answered]:
         """Of each block that has this stage. Columns that came before a failure are kept."""
         blocks = self.blocks_at(stage)
@@ -150,7 +181,7 @@ class Oracles:
         parts: list[tuple[Packed, Ints, Ints]] = []
         try:
             with closing(calling(stage, requests, clock)) as arriving:
-                for block, _, _ in requests:
+                for block, _, _, _ in requests:
                     try:
                         reply, count = next(arriving), 0
                         if reply.items:

@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from ..lp.restricted import Point, RestrictedMaster
-from ..problem.cut import Cut, CutFamily
+from ..problem.cut import Cut, CutFamily, family_entries
+from ..problem.oracle import name_of
 from ..problem.solution import Solution
 from .monitor import Monitor
 
@@ -39,7 +40,8 @@ class Cutting:
     def _violated(self, family: CutFamily, cuts: list[Cut], solution: Solution) -> list[Cut]:
         if not cuts or not len(solution.values):
             return []
-        activity = np.asarray(family.entries(cuts, solution.data)) @ solution.values
+        entries = family_entries(family, cuts, solution.data, lambda: solution.blocks)
+        activity = entries @ solution.values
         misses = np.maximum(
             [cut.lower for cut in cuts] - activity, activity - [cut.upper for cut in cuts]
         )
@@ -76,6 +78,7 @@ class Cutting:
             if cuts := pooled + [cut for cut in fresh if cut.name is None or cut.name not in names]:
                 returning = set(pooled)
                 self._pooled = [cut for cut in self._pooled if cut not in returning]
+                self._monitor.watcher.cut(f"the family {name_of(family)}", cuts)
                 self._age(point)
                 self._restricted.add_cuts(cuts)
                 self._last = number, point.objective

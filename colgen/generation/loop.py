@@ -32,10 +32,8 @@ class Unbounded(Exception):
 class Outcome(NamedTuple):
     point: Point
     """The last answer of the LP. If it is feasible or infeasible, its evidence holds."""
-    bound: float
-    """Proven for this node. Plus infinity shows that it is infeasible."""
     obstacle: str = ""
-    """What kept the bound from the LP's objective."""
+    """What kept the node's bound from the LP's objective."""
     proof: tuple[Floats, float] | None = None
     """The best duals at which no column improves, and the bound that they prove."""
 
@@ -48,15 +46,18 @@ class Loop:
     def __init__(self, restricted: RestrictedMaster, monitor: Monitor) -> None:
         self.restricted, self.monitor = restricted, monitor
         self.oracles = Oracles(restricted, monitor.options.executor)
-        self._pricer = Pricer(restricted, self.oracles)
+        self._pricer = Pricer(restricted, self.oracles, monitor.watcher)
         self._ageing = Ageing(restricted, monitor.options.max_age)
 
     def run(self, good_enough: Callable[[Point, float], bool] = _never) -> Outcome:
-        """Generate columns, and again after each round of cuts."""
+        """Generate columns, and again after each round of cuts.
+
+        This raises the bound of the present node, to plus infinity if that is infeasible.
+        """
         restricted, monitor = self.restricted, self.monitor
-        outcome = self._generate(restricted.node.bound, good_enough)
+        outcome = self._generate(good_enough)
         while outcome.point.feasible and separate(restricted, monitor, outcome.point):
-            outcome = self._generate(outcome.bound, good_enough)
+            outcome = self._generate(good_enough)
         return outcome
 
     def ascend(self) -> None:
@@ -68,8 +69,7 @@ class Loop:
         found = ascent.climb(monitor.options.ascent_steps, monitor.cutoff, monitor.clock)
         if found is not None:
             restricted.keep_centre(*found)
-            restricted.node.bound = max(restricted.node.bound, found[1])
-            monitor.note_bound(found[1], found[0])
+            monitor.bound.raise_by_pricing(restricted.node, found[1], found[0])
             ascent.load_best_columns(found[0])
 
     def sample(self, most_rounds: int) -> float:
@@ -86,16 +86,16 @@ class Loop:
             point = restricted.solve(clock)
         return point.objective
 
-    def _generate(self, bound: float, good_enough: Callable[[Point, float], bool]) -> Outcome:
+    def _generate(self, good_enough: Callable[[Point, float], bool]) -> Outcome:
         restricted, monitor = self.restricted, self.monitor
         rounds = Rounds(restricted, self._pricer, monitor.options.smoothing)
         self._ageing.restart()
-        proof = None
+        node, proof = restricted.node, None
         while True:
             # 1. Solve the restricted master.
             point = self._solve()
             if point.verdict == "unknown":
-                return Outcome(point, bound, _NO_EVIDENCE)
+                return Outcome(point, _NO_EVIDENCE)
             monitor.note_point(point)
             monitor.check_limits()
 
@@ -104,13 +104,13 @@ class Loop:
             exhausted = not len(found.improving) and not (found.obstacle and monitor.clock.expired)
 
             # 3. Update the bound. Without an improving column the LP's value is one, if it checks.
-            bound = max(bound, found.bound)
+            monitor.bound.raise_by_pricing(node, found.bound, found.bound_duals)
             if found.bound_duals is not None and (proof is None or found.bound > proof[1]):
                 proof = found.bound_duals, found.bound
-            finished = (exhausted or good_enough(point, bound)) and restricted.confirms(point)
+            finished = (exhausted or good_enough(point, node.bound)) and restricted.confirms(point)
             if finished and exhausted and not found.obstacle:
-                bound, proof = max(bound, point.objective), (point.duals, point.objective)
-            monitor.note_bound(bound, found.bound_duals if bound == found.bound else None)
+                monitor.bound.raise_by_pricing(node, point.objective)
+                proof = point.duals, point.objective
 
             # 4. Add the improving columns, and retire idle ones.
             if len(found.improving):
@@ -122,7 +122,7 @@ class Loop:
             if finished:
                 if proof is not None and point.feasible:
                     restricted.keep_centre(*proof)
-                return Outcome(point, bound, found.obstacle, proof if point.feasible else None)
+                return Outcome(point, found.obstacle, proof if point.feasible else None)
 
     def _solve(self) -> Point:
         point = self.restricted.solve(self.monitor.clock)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..errors import InputError
 from ..lp.certificates import ROUNDING, TOLERANCE
 from ..lp.restricted import Point, RestrictedMaster
 from ..problem.options import Options
@@ -15,8 +16,12 @@ from ..problem.solution import Solution
 from ..problem.status import Status
 from ..support.arrays import Floats, Ints
 from ..support.clock import Clock
+from ..support.tolerances import INTEGRALITY
+from .bound import Bound
+from .watching import Watcher
 
 _RESERVE = 0.15  # Of an integer solve's time, kept back until there is a solution.
+_OFF_STEP = 1e-3  # Of the objective's step: what no rounding of the costs can explain.
 
 
 class Stop(Exception):
@@ -35,29 +40,25 @@ class Monitor:
         The time for column generation, and that of the whole solve.
     root, latest
         The last feasible point of the root, and the last of any node.
-    bound_elsewhere
-        The least bound of the rest of the search, apart from the node that is being solved.
-    obstacle
-        The first thing that stood in the way of a proof.
-    trusts_solver
-        Whether the bound rests on a MIP solver's own search.
+    watcher
+        Is told of each step that rules something out.
     report
         Is told of each round.
     """
 
-    def __init__(self, restricted: RestrictedMaster, options: Options, clock: Clock) -> None:
+    def __init__(
+        self, restricted: RestrictedMaster, options: Options, clock: Clock, watcher: Watcher
+    ) -> None:
         self._restricted, self.options, self.whole_clock = restricted, options, clock
         self.clock = clock.share(1 - _RESERVE) if options.integer else clock
         self.report: Callable[[Iteration], None] = lambda step: None
         self.history: list[Iteration] = []
         self.best: Solution | None = None
-        self.incumbent, self.bound, self.bound_elsewhere = math.inf, -math.inf, math.inf
-        self.bound_duals: Floats | None = None
+        self.incumbent, self.watcher = math.inf, watcher
+        self.bound = Bound(restricted.node, watcher)
         self.root: Point | None = None
         self.latest: Point | None = None
         self.nodes = 0
-        self.obstacle = ""
-        self.trusts_solver = False
         self._noise = 0.0
         self._rounds = 0
         self._step = float(options.integer and restricted.layout.master.integral_objective)
@@ -82,7 +83,23 @@ class Monitor:
             self._noise = ROUNDING * float(
                 sizes + np.abs(layout.static.costs * solution.static).sum()
             )
+            self._check_step(solution)
+            self.watcher.improved(value, self.cutoff)
             self.release_reserve()
+
+    def _check_step(self, solution: Solution) -> None:
+        """Raise if a solution breaks the promise on which bounds are rounded.
+
+        Continuous variables need not be at their best in it, so with those it shows nothing.
+        """
+        layout, step = self._restricted.layout, self._step
+        if not step or layout.mixed.any() or not layout.master.integer.all():
+            return
+        if abs(math.remainder(solution.objective, step)) > _OFF_STEP * step + 1e3 * self._noise:
+            raise InputError(
+                f"integral_objective promises multiples of {step:g}, but an integer solution has "
+                f"the objective {solution.objective:.12g}"
+            )
 
     def release_reserve(self) -> None:
         self.clock = self.whole_clock
@@ -92,25 +109,21 @@ class Monitor:
             self.latest = point
             self.root = point if self.nodes == 0 else self.root
 
-    def note_bound(self, bound: float, duals: Floats | None = None) -> None:
-        """Take the bound of the node that is being solved, and the duals that prove it."""
-        bound = min(bound, self.bound_elsewhere)
-        if bound > self.bound:
-            self.bound, self.bound_duals = float(bound), duals
-
     def rounded(self, bound: float) -> float:
         """A bound, raised to the next value that the objective can take."""
-        if self._step and math.isfinite(bound):
-            steps = bound / self._step
-            return self._step * max(
-                math.ceil(steps - 1e-6 - TOLERANCE * abs(steps)), math.floor(steps)
-            )
-        return bound
+        if not self._step or not math.isfinite(bound):
+            return bound
+        steps = bound / self._step
+        above = math.ceil(steps - INTEGRALITY - TOLERANCE * abs(steps))
+        return self._step * max(above, math.floor(steps))
 
     @property
     def cutoff(self) -> float:
         """No solution above this is better than the best so far."""
-        return self.incumbent - 0.999 * self._step
+        if not self._step or not math.isfinite(self.incumbent):
+            return self.incumbent
+        step_below = math.ceil(self.incumbent / self._step - _OFF_STEP) - 1
+        return self._step * (step_below + _OFF_STEP)
 
     def meets(self, bound: float, objective: float, gap: float = 0.0) -> bool:
         """Whether a bound proves an objective, up to the gap or to rounding error."""
@@ -143,7 +156,7 @@ class Monitor:
             self.nodes,
             point.feasible,
             sign * point.objective,
-            sign * min(self.rounded(self.bound), self.incumbent),
+            sign * min(self.rounded(self.bound.value), self.incumbent),
             sign * (self.incumbent if options.integer else math.inf),
             len(point.members),
             added,

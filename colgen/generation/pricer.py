@@ -15,6 +15,8 @@ from ..problem.oracle import Heuristic
 from ..support.arrays import Floats, Ints
 from ..support.clock import Clock
 from .asking import Answered, Oracles
+from .contracts import CutTrials, check_searched_costs
+from .watching import Watcher
 
 _ORACLE_TOLERANCE = 1e-7  # Relative, on a bound that an oracle has from a solver of its own.
 _MOST_NEW = 100
@@ -55,9 +57,10 @@ class Claim(NamedTuple):
 
 
 class Pricer:
-    def __init__(self, restricted: RestrictedMaster, oracles: Oracles) -> None:
+    def __init__(self, restricted: RestrictedMaster, oracles: Oracles, watcher: Watcher) -> None:
         self._restricted, self._layout, self._oracles = restricted, restricted.layout, oracles
-        self._blocks = restricted.layout.blocks
+        self._blocks, self._watcher = restricted.layout.blocks, watcher
+        self._trials = CutTrials(restricted, oracles)
         self._no_exact_oracle = {
             number: f"'{block.name}' has no exact oracle"
             for number, block in enumerate(self._blocks)
@@ -86,10 +89,11 @@ class Pricer:
         returned: list[Ints] = []
         for stage in range(1 if quick else self._oracles.stages):
             answers = self._oracles.ask_all(stage, shown, with_costs, clock)
+            self._refuse_wrong_searches(stage, answers, shown)
             returned += [answer.indices for answer in answers if len(answer.indices)]
             reduced = restricted.reduced_costs(point.duals, point.feasible)
             priced = reduced if duals is point.duals else restricted.reduced_costs(duals)
-            for block, own in self._claims(stage, answers, scale).items():
+            for block, own in self._claims(stage, answers, shown, scale, clock).items():
                 if obstacle := next((claim.obstacle for claim in own if claim.obstacle), None):
                     obstacles[block] = obstacle if block in obstacles else ""
                 else:
@@ -124,11 +128,39 @@ class Pricer:
             improving, reduced, priced, None if obstacles else bounds, obstacle, returned
         )
 
-    def _claims(self, stage: int, answers: list[Answered], scale: float) -> dict[int, list[Claim]]:
+    def _refuse_wrong_searches(self, stage: int, answers: list[Answered], shown: Floats) -> None:
+        """Where an oracle may leave out some terms, its searched costs are not compared."""
+        for request, reply, indices in answers:
+            if reply.searched_costs is None or not len(indices):
+                continue
+            if request.duals.feasible and not request.region and not reply.unread_cuts:
+                who, costs = self._oracles.name(request.block, stage), reply.searched_costs
+                check_searched_costs(self._restricted, who, costs, indices, request.duals, shown)
+
+    def _claims(
+        self, stage: int, answers: list[Answered], shown: Floats, scale: float, clock: Clock
+    ) -> dict[int, list[Claim]]:
         claims: dict[int, list[Claim]] = {block: [] for block in self._oracles.blocks_at(stage)}
         for answer in answers:
-            claims[answer.request.block].append(self._claim(stage, answer, scale))
+            (block, duals, _, _), reply, indices = answer
+            claim = self._claim(stage, answer, scale)
+            if not claim.obstacle and (reply.unread_cuts or reply.skimmed_cuts):
+                claim = claim._replace(obstacle=self._unpriced_cut(stage, answer, shown, clock))
+            if not claim.obstacle and self._watcher.is_watching:
+                self._watcher.priced(self._oracles.name(block, stage), duals, indices, reply.bound)
+            claims[block].append(claim)
         return claims
+
+    def _unpriced_cut(self, stage: int, answer: Answered, shown: Floats, clock: Clock) -> str:
+        """The obstacle, if the answer leaves out the dual of a cut."""
+        request, reply, _ = answer
+        who = self._oracles.name(request.block, stage)
+        if reply.unread_cuts:
+            cut = request.duals.priced_cuts[reply.unread_cuts[0]][0]
+            return f"{who} does not read the cuts' duals, such as that of {cut.name!r}"
+        if (ignored := self._trials.ignored_cut(stage, answer, shown, clock)) is not None:
+            return f"{who} reads duals.cuts, but does not heed the dual of the cut {ignored.name!r}"
+        return ""
 
     def _stated_bound(self, stage: int, answer: Answered, scale: float) -> float:
         request, bound = answer.request, answer.reply.bound
@@ -138,7 +170,7 @@ class Pricer:
         return self._restricted.sign * (bound - request.duals.threshold) / scale
 
     def _claim(self, stage: int, answer: Answered, scale: float) -> Claim:
-        (block, _, region), reply, indices = answer
+        (block, _, region, _), reply, indices = answer
         pool, problem = self._restricted.pool, ""
         if reply.bound is not None:
             bound = self._stated_bound(stage, answer, scale)
@@ -152,8 +184,6 @@ class Pricer:
                 problem = "returned a ray, and so not its best point"
             elif region and not all(each.allows(pool[at]) for at in indices for each in region):
                 problem = "returned a column that breaks a branching decision"
-        if not reply.heeded_cuts:
-            problem = "does not read the cuts' duals"
         obstacle = problem and f"{self._oracles.name(block, stage)} {problem}"
         return Claim(bound, indices, reply.bound is not None, obstacle)
 

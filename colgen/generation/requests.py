@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ..lp.node import Node
 from ..lp.restricted import RestrictedMaster
 from ..problem.counts import ColumnCount, bounds_of, lies_within, regions_of
+from ..problem.cut import Cut
 from ..problem.decisions import Decision
 from ..problem.duals import Duals
 from ..support.arrays import Floats
@@ -19,6 +20,8 @@ class PricingRequest(NamedTuple):
     duals: Duals
     region: Sequence[Decision] = ()
     """Those of the decisions that mark out a region of a block of identical copies."""
+    cut_rows: Sequence[int] = ()
+    """The row of each cut that the duals list."""
 
 
 class Requests:
@@ -66,6 +69,17 @@ class Requests:
             for bounds, around in self._known_regions[counts]
         ]
 
+    def _cuts_seen_by(
+        self, name: str | None, plain: Duals
+    ) -> tuple[list[tuple[Cut, float]], list[int]]:
+        """The priced cuts in which a block has a part, with their duals, and their rows."""
+        cuts, rows = [], []
+        for cut, dual in plain.priced_cuts:
+            if (part := cut.seen_by(name)) is not None:
+                cuts.append((part, dual))
+                rows.append(self._layout.cuts[cut])
+        return cuts, rows
+
     def of_blocks(
         self, blocks: Sequence[int], duals: Floats, feasible: bool, clock: Clock
     ) -> list[PricingRequest]:
@@ -77,6 +91,7 @@ class Requests:
         for block in blocks:
             name, row = layout.blocks[block].name, layout.total_row[block]
             of_total = float(duals[row]) if row >= 0 else 0.0
+            cuts, cut_rows = self._cuts_seen_by(name, plain) if plain.priced_cuts else ([], [])
             for region, dual in self._regions(name, duals) if name in self._counts else [((), 0.0)]:
                 own = Duals(
                     plain.names,
@@ -84,9 +99,10 @@ class Requests:
                     plain.sense,
                     sign * (of_total + dual) + 0.0,
                     [*self._decisions[name], *region, *self._restricted.node.fixings.get(name, ())],
-                    plain.priced_cuts,
+                    cuts,
                     clock,
                     feasible,
+                    name,
                 )
-                requests.append(PricingRequest(block, own, region))
+                requests.append(PricingRequest(block, own, region, cut_rows))
         return requests

@@ -18,6 +18,7 @@ from .smoothing import Smoothing
 # cost seen times each of these in turn. "Infeasible" takes the last to find nothing.
 _FARKAS_SCALES = (1e2, 1e5, 1e8, 1e13)
 _FARKAS_SMOOTHING, _PLAIN_FARKAS_ROUNDS = 0.8, 8  # The first rounds cover rows, and do not swing.
+_ROUND_FOR_ALL_DEMANDS = 4  # By then some costs are known, and an easy master is feasible.
 _FIRST_REACH, _LAST_REACH = 0.02, 10.0  # Of the mean dual.
 _LEAST_LAST_SCALE = 1e15  # The costs seen so far may say little of those to come.
 
@@ -91,13 +92,26 @@ class Rounds:
     def _price_smoothed_farkas(self, point: Point, clock: Clock) -> Ints:
         """Farkas vectors swing from round to round even more than duals, so try their average."""
         centre, self._farkas_centre = self._farkas_centre, point.duals
-        self._farkas_rounds += 1
         is_early = self._farkas_rounds <= _PLAIN_FARKAS_ROUNDS
         if centre is None or is_early or self._scale_step or not self._smoothing.weight:
             return np.empty(0, np.int64)
         self._farkas_centre = point.duals + _FARKAS_SMOOTHING * (centre - point.duals)
         scale = _FARKAS_SCALES[0] * (self._restricted.largest_cost or 1.0)
         return self._pricer.price(point, self._farkas_centre, clock, scale).improving
+
+    def _price_all_demands(self, point: Point, clock: Clock) -> Ints:
+        """Reward every row that asks for something, once, by far more than any cost seen.
+
+        A Farkas vector rewards only the rows that the present columns leave short, and punishes
+        others, so the columns for it are fragments. This direction finds those that serve all rows
+        at once, if there are any. It proves nothing, so each block's first oracle will do.
+        """
+        restricted = self._restricted
+        demands = np.sign(np.clip(0.0, restricted.row_lower, restricted.row_upper))
+        if self._farkas_rounds != _ROUND_FOR_ALL_DEMANDS or not demands.any():
+            return np.empty(0, np.int64)
+        scale = _FARKAS_SCALES[2] * (restricted.largest_cost or 1.0)
+        return self._pricer.price(point, demands, clock, scale, quick=True).improving
 
     def _price_near_centre(self, point: Point, clock: Clock) -> Round | None:
         """Go from good duals along the Farkas vector, just far enough to find a column for it.
@@ -122,6 +136,9 @@ class Rounds:
         """To a distracted oracle, duals are added at which no known ray pays."""
         if (near := self._price_near_centre(point, clock)) is not None:
             return near
+        self._farkas_rounds += 1
+        if len(improving := self._price_all_demands(point, clock)):
+            return Round(improving)
         if len(improving := self._price_smoothed_farkas(point, clock)):
             return Round(improving, smoothing=_FARKAS_SMOOTHING)
         found, known = self._climb_scales(point, clock, None), -1

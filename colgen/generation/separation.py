@@ -7,6 +7,7 @@ from ..lp.certificates import TOLERANCE
 from ..lp.restricted import Point, RestrictedMaster
 from ..problem.column import Column
 from ..problem.cut import Cut
+from ..problem.oracle import name_of
 from ..problem.rows import Rows
 from ..problem.solution import Solution
 from .monitor import Monitor
@@ -32,6 +33,7 @@ def add_violated_cuts(restricted: RestrictedMaster, monitor: Monitor, solution: 
     known = restricted.layout.cuts
     new = [cut for cut in dict.fromkeys(cuts) if cut not in known]
     violated = [cut for cut in new if _violates(solution, cut, restricted.row_tolerance)]
+    monitor.watcher.cut(f"the function {name_of(monitor.options.separate)}", violated)
     restricted.add_cuts(violated)
     return bool(violated)
 

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
+from functools import partial
 
 import numpy as np
 
 from ..errors import InputError
 from ..problem.column import Column
 from ..problem.counts import ColumnCount
-from ..problem.cut import Cut
-from ..problem.decisions import INTEGRALITY
+from ..problem.cut import Cut, family_entries
 from ..problem.oracle import Block
 from ..problem.packing import Packed, pack_columns
 from ..problem.rows import Rows, resolve
 from ..problem.statement import Statement
 from ..support.arrays import Bools, Floats, Ints, offsets
+from ..support.tolerances import is_whole
 from .pool import Pool
 
 
@@ -24,10 +25,13 @@ class Layout:
 
     A block has a row for its total if it has bounds or may be branched on. An exact oracle returns
     the best column of each pricing *subproblem*: a block, or one of its convexity rows.
+
+    ``stated`` is the master as given, and ``master`` is the one that is solved.
     """
 
     def __init__(self, master: Statement, blocks: Sequence[Block], integer: bool) -> None:
-        self.master = master
+        self.stated = master
+        self.master = master.with_fitting_bounds() if integer else master
         self.blocks = blocks
         self.own_rows = len(master.row_lower)
         counted = np.array([integer or block.has_bounds for block in blocks] + [False])
@@ -74,7 +78,7 @@ class Layout:
     def _check_whole(self, packed: Packed) -> None:
         for originals, is_ray in zip(packed.originals, packed.is_ray().tolist(), strict=True):
             for key, value in () if is_ray else originals.items():
-                if not abs(value - round(value)) <= INTEGRALITY:
+                if not is_whole(value):
                     raise InputError(
                         f"the original {key!r} is {value:g}, but a mixed block's originals must be "
                         "whole. Keep continuous variables in the column's data"
@@ -127,11 +131,7 @@ class Layout:
         rows = [self.total_row[blocks[counted]]]
         values = [np.ones(len(counted))]
         if cuts := [cut for cut in self.cuts if cut.binds_columns]:
-            entries = self._entries(
-                cuts,
-                packed,
-                lambda: [self.pool.describe(packed, *each) for each in enumerate(blocks.tolist())],
-            )
+            entries = self._entries(cuts, packed, blocks)
             at, columns = entries.nonzero()
             owner.append(columns)
             rows.append(np.array([self.cuts[cut] for cut in cuts])[at])
@@ -140,10 +140,12 @@ class Layout:
             np.concatenate(owner), np.concatenate(rows), np.concatenate(values)
         )
 
-    @staticmethod
-    def _entries(
-        cuts: Sequence[Cut], packed: Packed, columns: Callable[[], Sequence[Column]]
-    ) -> Floats:
+    def _objects(self, packed: Packed, blocks: Ints) -> list[Column]:
+        if packed is self.pool.packed:  # The pool keeps the objects that it has made.
+            return list(self.pool)
+        return [self.pool.describe(packed, *each) for each in enumerate(blocks.tolist())]
+
+    def _entries(self, cuts: Sequence[Cut], packed: Packed, blocks: Ints) -> Floats:
         """A row for each cut. The columns are made into objects only if a cut needs them."""
         entries = np.zeros((len(cuts), len(packed.costs)))
         of_family: dict[int, list[int]] = {}
@@ -153,15 +155,11 @@ class Layout:
         for own in of_family.values():
             family, alike = cuts[own[0]].family, [cuts[at] for at in own]
             if family is None:
-                objects = columns()
+                objects = self._objects(packed, blocks)
                 entries[own] = [[cut.entry(column) for column in objects] for cut in alike]
-                continue
-            given = np.asarray(family.entries(alike, packed.data), float)
-            if given.shape != (len(own), len(packed.costs)) or not np.isfinite(given).all():
-                raise InputError(
-                    f"{type(family).__name__}.entries must give a number for each cut and column"
-                )
-            entries[own] = given
+            else:
+                names = partial(self.pool.names_of, blocks)
+                entries[own] = family_entries(family, alike, packed.data, names)
         return entries
 
     def _static_entries(self, cut: Cut) -> Floats:
@@ -178,7 +176,7 @@ class Layout:
         """Add rows, and return the entries of the static variables and of the pool in them."""
         first = len(self.lower)
         static = np.array([self._static_entries(cut) for cut in cuts])
-        pooled = self._entries(cuts, self.pool.packed, lambda: list(self.pool))
+        pooled = self._entries(cuts, self.pool.packed, self.pool.blocks)
         self.static = self.static.with_rows(first, static)
         self.pool.add_rows(first, pooled)
         self.cuts |= {cut: row for row, cut in enumerate(cuts, first)}

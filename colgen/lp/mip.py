@@ -7,6 +7,7 @@ import numpy as np
 from ..problem.program import IntegerAnswer, LinearAnswer, Program
 from ..support.arrays import Floats, owners
 from ..support.clock import Clock
+from ..support.tolerances import whole_at_least, whole_at_most
 from .backends import Backend
 from .certificates import is_integer_solution
 from .proving import prove
@@ -18,8 +19,8 @@ _LARGEST_INTEGER = 1e9  # Beyond 2 ** 31, HiGHS can loop without heeding its tim
 
 def with_whole_bounds(program: Program) -> Program:
     """HiGHS goes wrong on an integer variable whose bound is not whole."""
-    lower = np.where(program.integer, np.ceil(program.lower), program.lower)
-    upper = np.where(program.integer, np.floor(program.upper), program.upper)
+    lower = np.where(program.integer, whole_at_least(program.lower), program.lower)
+    upper = np.where(program.integer, whole_at_most(program.upper), program.upper)
     return program._replace(lower=lower, upper=upper)
 
 

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from ..errors import InputError
+from ..problem.column import Column
 from ..problem.cut import Cut
 from ..problem.decisions import Decision
 from ..support.arrays import Bools, Floats
@@ -67,6 +68,11 @@ class Node:
             each[:2] == wanted[:2] and each.lower >= wanted.lower and each.upper <= wanted.upper
             for each in self.ranges
         )
+
+    def allows(self, column: Column) -> bool:
+        """Whether a column obeys the decisions, and the fixings of its block."""
+        own = self.fixings.get(column.block, ())
+        return all(decision.allows(column) for decision in (*self.decisions, *own))
 
     def allowed(self, pool: Pool) -> Bools:
         """Which columns obey the decisions. Only what the parent has not tested is tested."""

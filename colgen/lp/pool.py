@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import repeat
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
@@ -42,18 +42,37 @@ def _mixed(values: Floats, words: Hashes) -> Hashes:
     return bits ^ (bits >> _SHIFTS[2])
 
 
+def same_data(one: object, other: object) -> bool:
+    """Whether two columns' data are plainly equal."""
+    try:
+        return one is other or bool(np.all(one == other))
+    except (TypeError, ValueError):  # Such as arrays of different shapes, or lists of arrays.
+        return False
+
+
+class Barring(NamedTuple):
+    """What a node allows: of the columns in the pool, and of any new one."""
+
+    allowed: Bools
+    allows: Callable[[Column], bool]
+
+
 class Pool(Sequence[Column]):
     """Columns in the order found, with costs in the user's sense.
 
     A column is known by its original variables, and a 64-bit hash of its block, cost and entries.
-    Of its entries in cuts, which come and go, only a difference that is seen keeps two apart.
+    Two columns that agree in those are *twins*, and count as one until something tells them apart:
+
+    - their entries in the present cuts differ;
+    - the present node bars the one that is stored, and allows the new one;
+    - they belong to no block and their data differ. No oracle could bring such a column back.
     """
 
     def __init__(
         self, families: Sequence[Rows], block_names: Sequence[str | None], row_count: int
     ) -> None:
-        self._families = families
-        self._block_names = block_names
+        self.families = families
+        self.block_names = block_names
         self._block_numbers = {name: at for at, name in enumerate(block_names[:-1])}
         self._costs, self._values = _Growing(float), _Growing(float)
         self._first, self._owner = _Growing(np.int64, 0), _Growing(np.int64)
@@ -125,7 +144,7 @@ class Pool(Sequence[Column]):
         """Which of these columns obey all the decisions."""
         obey, blocks = np.ones(len(indices), bool), self.blocks[indices]
         for decision in decisions if len(indices) else ():
-            if type(decision) is Pairing and decision.rows in self._families:
+            if type(decision) is Pairing and decision.rows in self.families:
                 first, second = (
                     self._covers(decision.rows.start + at)[indices]
                     for at in (decision.first, decision.second)
@@ -144,13 +163,16 @@ class Pool(Sequence[Column]):
     def of_block(self, name: str | None) -> Bools:
         return np.asarray(self.blocks == self._block_numbers[name])
 
+    def names_of(self, blocks: Ints) -> list[str | None]:
+        return [self.block_names[block] for block in blocks.tolist()]
+
     def index_of(self, column: object) -> int | None:
         """Of an object that this pool handed out."""
         return self._indices.get(column)
 
     def describe(self, packed: Packed, index: int, block: int) -> Column:
         """A packed column, which need not be in the pool, as users see it."""
-        return unpack(packed, index, self._families, self._block_names[block])
+        return unpack(packed, index, self.families, self.block_names[block])
 
     def _keys(self, packed: Packed, blocks: Ints) -> list[Any]:
         running = np.zeros(len(packed.rows) + 1, np.uint64)
@@ -170,29 +192,41 @@ class Pool(Sequence[Column]):
             ]
         return keys
 
-    def _differs(self, known: int | None, packed: Packed, index: int, fresh: list[int]) -> bool:
-        """Whether a column with the key of a known one has other entries in cuts."""
-        if known is None:
+    def _in_cuts(self, columns: Packed, at: int) -> dict[int, float]:
+        span = slice(columns.first[at], columns.first[at + 1])
+        pairs = zip(columns.rows[span].tolist(), columns.values[span].tolist(), strict=True)
+        return {row: value for row, value in pairs if row >= len(self._words)}
+
+    def _told_apart(
+        self, twins: Packed, twin: int, new: Packed, at: int, block: int, barring: Barring | None
+    ) -> bool:
+        """Whether a new column must be kept beside its twin, which may be as new as itself."""
+        if self._has_cuts and self._in_cuts(twins, twin) != self._in_cuts(new, at):
+            return True
+        if block < 0 and not same_data(twins.data[twin], new.data[at]):
+            return True
+        if barring is None:
             return False
+        if twins is self.packed:
+            twin_is_allowed = bool(barring.allowed[twin])
+        else:
+            twin_is_allowed = barring.allows(self.describe(twins, twin, block))
+        return not twin_is_allowed and barring.allows(self.describe(new, at, block))
 
-        def in_cuts(columns: Packed, at: int) -> dict[int, float]:
-            span = slice(columns.first[at], columns.first[at + 1])
-            pairs = zip(columns.rows[span].tolist(), columns.values[span].tolist(), strict=True)
-            return {row: value for row, value in pairs if row >= len(self._words)}
-
-        twin = (self.packed, known) if known < len(self) else (packed, fresh[known - len(self)])
-        return in_cuts(*twin) != in_cuts(packed, index)
-
-    def add(self, packed: Packed, blocks: Ints, subproblems: Ints) -> Ints:
+    def add(self, packed: Packed, blocks: Ints, subproblems: Ints, barring: Barring | None) -> Ints:
         """Store the columns that are new, and return the index of each given column."""
         size, keys, fresh = len(self), self._keys(packed, blocks), list[int]()
         indices = np.full(len(keys), -1)
-        if not self._has_cuts:
+        may_differ = self._has_cuts or barring is not None or np.count_nonzero(blocks < 0) > 0
+        if not may_differ:
             indices[:] = list(map(self._known.get, keys, repeat(-1)))
         for index in (indices < 0).nonzero()[0].tolist():
             key = keys[index]
-            while self._has_cuts and self._differs(self._known.get(key), packed, index, fresh):
-                key = (key,)
+            while may_differ and (twin := self._known.get(key)) is not None:
+                place = (self.packed, twin) if twin < size else (packed, fresh[twin - size])
+                if not self._told_apart(*place, packed, index, blocks[index], barring):
+                    break
+                key = (keys[index], "after", twin)
             indices[index] = known = self._known.setdefault(key, size + len(fresh))
             if known == size + len(fresh):
                 fresh.append(index)

@@ -21,6 +21,7 @@ from .layout import Layout
 from .lazy_rows import FEW_ROWS, LazyRows
 from .mixing import whole_columns
 from .node import Centre, Node, Range
+from .pool import Barring
 from .proving import is_convincing, prove
 from .scaled_lp import ScaledLP
 
@@ -131,8 +132,9 @@ class RestrictedMaster:
 
     def store(self, packed: Packed, blocks: Ints, subproblems: Ints) -> Ints:
         """Put columns in the pool, and return their indices."""
-        before = len(self.pool)
-        indices = self.pool.add(self.layout.completed(packed, blocks), blocks, subproblems)
+        before, node = len(self.pool), self.node
+        barring = Barring(self.allowed, node.allows) if node.decisions or node.fixings else None
+        indices = self.pool.add(self.layout.completed(packed, blocks), blocks, subproblems, barring)
         if len(self.pool) > before:
             self.allowed = self.node.allowed(self.pool)
             self.waiting = np.concatenate([self.waiting, self.allowed[before:]])

@@ -8,9 +8,10 @@ from functools import cached_property
 
 import attrs
 
+from ..support.tolerances import INTEGRALITY
 from .column import Column
 from .cut import Cut
-from .decisions import INTEGRALITY, OriginalBound
+from .decisions import OriginalBound
 
 Region = Mapping[Hashable, tuple[float, float]]
 """A box: the bounds on some original variables."""

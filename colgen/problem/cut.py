@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..support.arrays import Floats
 from .column import Column
 from .rows import Variables
 
@@ -32,8 +33,9 @@ class CutFamily(Protocol):
 class Cut:
     """A row from a separation callback or a branching rule.
 
-    An oracle must take the row's dual into account, through :attr:`Duals.originals` or
-    :attr:`Duals.cuts`. One that reads neither counts as a heuristic while that dual matters.
+    An oracle must take the row's dual into account, through :attr:`Duals.originals`,
+    :meth:`Duals.cuts_of` or :attr:`Duals.cuts`. One that does not counts as a heuristic while that
+    dual matters.
 
     Attributes
     ----------
@@ -68,6 +70,13 @@ class Cut:
         """Whether columns can have entries in it."""
         return bool(self.originals) or self.coefficient is not None or self.family is not None
 
+    def seen_by(self, block: str | None) -> Cut | None:
+        """The cut as a block's oracle gets it, or ``None`` if the block has no part in it.
+
+        :meta private:
+        """
+        return self
+
     def entry(self, column: Column) -> float:
         """A column's entry in this row."""
         if self.family is not None:
@@ -79,3 +88,57 @@ class Cut:
         if not math.isfinite(value):
             raise InputError(f"The cut {self.name!r} gives a column the entry {value}")
         return float(value)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class CutByBlock(Cut):
+    """A family's cut that is stated separately for each block, since their ``data`` differ.
+
+    Each block's oracle gets its own part, with the dual of the whole. Other blocks have no entries.
+    """
+
+    parts: Mapping[str | None, Cut]
+
+    def seen_by(self, block: str | None) -> Cut | None:
+        return self.parts.get(block)
+
+    def entry(self, column: Column) -> float:
+        part = self.parts.get(column.block)
+        return 0.0 if part is None else part.entry(column)
+
+
+def _checked_entries(family: CutFamily, cuts: Sequence[Cut], data: Sequence[Any]) -> Floats:
+    given = np.asarray(family.entries(cuts, data), float)
+    if given.shape != (len(cuts), len(data)) or not np.isfinite(given).all():
+        raise InputError(
+            f"{type(family).__name__}.entries must give a number for each cut and column"
+        )
+    return given
+
+
+def family_entries(
+    family: CutFamily,
+    cuts: Sequence[Cut],
+    data: Sequence[Any],
+    blocks: Callable[[], Sequence[str | None]],
+) -> Floats:
+    """A row for each of a family's cuts, over columns with this data.
+
+    ``blocks`` gives the name of each column's block, and is called only if a cut needs them.
+    """
+    if not any(isinstance(cut, CutByBlock) for cut in cuts):
+        return _checked_entries(family, cuts, data)
+    entries = np.zeros((len(cuts), len(data)))
+    for block, columns in positions_by_block(blocks()).items():
+        parts = {at: part for at, cut in enumerate(cuts) if (part := cut.seen_by(block))}
+        if parts:
+            own = _checked_entries(family, list(parts.values()), [data[at] for at in columns])
+            entries[np.ix_(list(parts), columns)] = own
+    return entries
+
+
+def positions_by_block(blocks: Iterable[str | None]) -> dict[str | None, list[int]]:
+    positions: dict[str | None, list[int]] = {}
+    for position, block in enumerate(blocks):
+        positions.setdefault(block, []).append(position)
+    return positions

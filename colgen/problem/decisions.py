@@ -8,11 +8,9 @@ from typing import Protocol
 
 import attrs
 
+from ..support.tolerances import INTEGRALITY
 from .column import Column
 from .rows import Rows
-
-INTEGRALITY = 1e-6
-"""How far from a whole number a value may be and count as one."""
 
 
 class Decision(Protocol):

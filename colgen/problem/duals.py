@@ -11,7 +11,7 @@ import numpy as np
 from ..support.arrays import Floats
 from ..support.clock import Clock
 from .column import Column
-from .cut import Cut
+from .cut import Cut, CutFamily
 from .decisions import Decision
 from .packing import pack_columns
 from .rows import Rows, RowsKey, members_of, resolve
@@ -41,9 +41,12 @@ class Duals:
     gap
         For a block's ``fixing`` and ``enumeration``: no better solution in this node has a column
         whose reduced cost is worse than ``threshold`` by more than this. Elsewhere it is infinite.
+    block
+        The name of the block that is being priced, or ``None`` outside a solve.
     """
 
     __slots__ = (
+        "block",
         "clock",
         "decisions",
         "feasible",
@@ -51,6 +54,7 @@ class Duals:
         "names",
         "priced_cuts",
         "read",
+        "read_cuts",
         "sense",
         "threshold",
         "values",
@@ -66,6 +70,7 @@ class Duals:
         cuts: Sequence[tuple[Cut, float]] = (),
         clock: Clock | None = None,
         feasible: bool = True,
+        block: str | None = None,
     ) -> None:
         self.names = names
         self.values = values
@@ -75,7 +80,9 @@ class Duals:
         self.clock, self.feasible = clock, feasible
         self.priced_cuts = cuts
         self.gap = math.inf
+        self.block = block
         self.read: set[str] = set()
+        self.read_cuts: set[int] = set()  # Positions of the cuts whose duals were asked for.
 
     def __getitem__(self, key: RowsKey) -> Any:
         if (scattered := members_of(self.names, key)) is not None:
@@ -112,12 +119,27 @@ class Duals:
         self.read.add("cuts")
         return self.priced_cuts
 
+    def cuts_of(self, family: CutFamily | type) -> list[tuple[Cut, float]]:
+        """Those of :attr:`cuts` that belong to one family, or to any family of a class.
+
+        The engine then knows exactly which duals the oracle has read.
+        """
+        own = [
+            position
+            for position, (cut, _) in enumerate(self.priced_cuts)
+            if cut.family is family or (isinstance(family, type) and isinstance(cut.family, family))
+        ]
+        self.read_cuts.update(own)
+        return [self.priced_cuts[position] for position in own]
+
     @property
     def originals(self) -> dict[Hashable, float]:
         """The cuts' price on each original variable: subtract it from that variable's cost."""
         self.read.add("originals")
         prices: dict[Hashable, float] = {}
-        for cut, dual in self.priced_cuts:
+        for position, (cut, dual) in enumerate(self.priced_cuts):
+            if cut.coefficient is None and cut.family is None:
+                self.read_cuts.add(position)
             for key, coefficient in cut.originals.items():
                 prices[key] = prices.get(key, 0.0) + dual * coefficient
         return prices
@@ -135,13 +157,20 @@ class Duals:
         return "time_left" in self.read and self.clock is not None and self.clock.expired
 
     @property
-    def heeded_cuts(self) -> bool:
-        """Whether the oracle looked at every price that bears on its columns.
+    def skimmed_cuts(self) -> list[int]:
+        """The positions of the cuts that the oracle has seen only in the list of all.
 
         :meta private:
         """
-        if not self.priced_cuts or "cuts" in self.read:
-            return True
-        return "originals" in self.read and not any(
-            cut.coefficient or cut.family for cut, _ in self.priced_cuts
-        )
+        return self._not_asked_for() if "cuts" in self.read else []
+
+    @property
+    def unread_cuts(self) -> list[int]:
+        """The positions of the cuts whose duals the oracle cannot have seen.
+
+        :meta private:
+        """
+        return [] if "cuts" in self.read else self._not_asked_for()
+
+    def _not_asked_for(self) -> list[int]:
+        return [at for at in range(len(self.priced_cuts)) if at not in self.read_cuts]

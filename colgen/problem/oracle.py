@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import attrs
 
 from ..errors import InputError
+from ..support.arrays import Floats
 from .column import Column, ColumnBatch
 from .decisions import Decision
 from .duals import Duals
@@ -32,6 +33,14 @@ class Priced:
 
     columns: Columns
     bound: float
+
+
+class Searched(list[Column]):
+    """Columns, with the reduced costs at which a search found them. The engine checks those."""
+
+    def __init__(self, columns: Iterable[Column], reduced_costs: Floats) -> None:
+        super().__init__(columns)
+        self.reduced_costs = reduced_costs
 
 
 class Oracle(Protocol):

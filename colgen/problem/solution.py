@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
 import attrs
@@ -12,13 +12,23 @@ from ..support.arrays import Floats, Ints
 from .column import Column
 from .cut import Cut
 from .packing import Packed
-from .rows import Variables
+from .rows import Rows, Variables
 
 
 class ColumnStore(Protocol):
     """The pool of a solve, as far as a solution needs it."""
 
-    packed: Packed
+    families: Sequence[Rows]
+    """The master's own rows. Any rows of ``packed`` after them are the engine's."""
+    block_names: Sequence[str | None]
+    """Of the solve's blocks, followed by ``None``."""
+
+    @property
+    def packed(self) -> Packed: ...
+
+    @property
+    def blocks(self) -> Ints:
+        """Each column's position in ``block_names``."""
 
     def __getitem__(self, index: int, /) -> Column: ...
 
@@ -72,6 +82,19 @@ class Solution:
     def data(self) -> list[Any]:
         """The ``data`` of the columns in use, without building the columns."""
         return [self._pool.packed.data[index] for index in self.indices.tolist()]
+
+    @property
+    def pool(self) -> ColumnStore:
+        """Every column of the solve.
+
+        :meta private:
+        """
+        return self._pool
+
+    @property
+    def blocks(self) -> list[str | None]:
+        """The name of the block of each column in use."""
+        return [self._pool.block_names[at] for at in self._pool.blocks[self.indices].tolist()]
 
     @property
     def originals(self) -> dict[Hashable, float]:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..support.arrays import Bools, Floats
+from ..support.tolerances import whole_at_least, whole_at_most
 from .packing import Packed, join, pack_matrix
 from .program import Program
 from .result import Result
@@ -78,6 +79,19 @@ class Statement:
     @property
     def rows(self) -> tuple[Rows, ...]:
         return tuple(self.names.families)
+
+    def with_fitting_bounds(self) -> Statement:
+        """With each integer variable's bounds moved out to a whole number that just fits them.
+
+        An upper bound of ``0.3 / 0.1`` is a little below 3 in doubles, and becomes 3.
+        """
+        lower = np.minimum(self.lower, whole_at_least(self.lower))
+        upper = np.maximum(self.upper, whole_at_most(self.upper))
+        return attrs.evolve(
+            self,
+            lower=np.where(self.integer, lower, self.lower),
+            upper=np.where(self.integer, upper, self.upper),
+        )
 
     def program(self, columns: Packed, integer: bool) -> Program:
         """The static variables and then the columns, in the user's sense."""

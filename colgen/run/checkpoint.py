@@ -67,7 +67,7 @@ def _decode(value: Any) -> Any:
 
 
 def _fingerprint(layout: Layout) -> str:
-    master, static = layout.master, layout.master.static
+    master, static = layout.stated, layout.stated.static
     names = [master.sense, master.rows, [block.name for block in layout.blocks]]
     digest = hashlib.sha256(json.dumps(names).encode())
     bounds = (master.row_lower, master.row_upper, master.lower, master.upper)

@@ -78,9 +78,9 @@ class Conclusion:
         if status not in (Status.OPTIMAL, Status.INFEASIBLE):
             return None
         if self._options.integer:
-            return Evidence("mip solver" if monitor.trusts_solver else "tree", monitor.best)
+            return Evidence("mip solver" if monitor.bound.trusts_solver else "tree", monitor.best)
         assert monitor.root is not None
-        duals = monitor.root.duals if monitor.bound_duals is None else monitor.bound_duals
+        duals = monitor.root.duals if monitor.bound.duals is None else monitor.bound.duals
         return self._dual_evidence("duals", duals)
 
     def _message(self, status: Status, stop: Stop | None) -> str:
@@ -92,10 +92,10 @@ class Conclusion:
             uncovered = why_infeasible(self._restricted, self._oracles, root)
         if status == Status.INFEASIBLE:
             return uncovered or "No solution is whole where it must be"
-        reasons = [stop.message if stop else "", monitor.obstacle, uncovered]
+        reasons = [stop.message if stop else "", monitor.bound.obstacle, uncovered]
         if any(reasons):
             return ". ".join(filter(None, reasons))
-        if monitor.meets(monitor.bound, monitor.incumbent, options.gap):
+        if monitor.meets(monitor.bound.value, monitor.incumbent, options.gap):
             return f"The solve stopped within gap={options.gap:g}"
         if options.integer and options.method != "branch-and-price":
             return f"method={options.method!r} is a heuristic, and the bound does not meet it"
@@ -111,7 +111,7 @@ class Conclusion:
             else:
                 monitor.root = None  # It seemed feasible only until it was checked.
         objective = monitor.incumbent
-        bound = min(monitor.rounded(monitor.bound), monitor.incumbent)
+        bound = min(monitor.rounded(monitor.bound.value), monitor.incumbent)
         evidence: Evidence | None
         if self.ray is not None:
             status, evidence, message = Status.UNBOUNDED, self._ray_evidence(self.ray), ""

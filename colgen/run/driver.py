@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
-from typing import Unpack
+from typing import Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, OracleError
 from ..generation.loop import Loop, Unbounded
 from ..generation.monitor import Monitor, Stop
+from ..generation.watching import Watcher
 from ..lp.backends import Backend, backend_for
 from ..lp.layout import Layout
 from ..lp.restricted import Point, RestrictedMaster
@@ -33,6 +34,14 @@ from ..support.files import PathLike, check_writable
 from .checkpoint import read_checkpoint
 from .conclusion import Conclusion
 from .reporting import Reporting
+
+Runner = Callable[[Master, Pricing, Options], Result]
+RUNNER = "run_by_test_kit"
+"""A private option: a ``Runner`` to call in place of ``run_engine``.
+
+A model's own solve function passes it on with the others. That is how the test kit gets hold of
+the problem that such a function builds, and of no other solve that happens on the way.
+"""
 
 
 def solve(master: Master, pricing: Pricing = None, **options: Unpack[OptionKeywords]) -> Result:
@@ -56,10 +65,17 @@ def solve(master: Master, pricing: Pricing = None, **options: Unpack[OptionKeywo
     """
     if not isinstance(master, Master):
         raise InputError(f"Expected a Master, not {type(master).__name__}; see Master.from_pyomo")
-    settings = options_of(options)
-    clock = Clock(settings.time_limit)
-    with closing(backend_for(settings.solver)) as backend:
-        run = _Run(master, pricing, settings, backend, clock)
+    given = dict(options)
+    runner = cast(Runner, given.pop(RUNNER, run_engine))
+    return runner(master, pricing, options_of(given))
+
+
+def run_engine(
+    master: Master, pricing: Pricing, options: Options, watcher: Watcher | None = None
+) -> Result:
+    clock = Clock(options.time_limit)
+    with closing(backend_for(options.solver)) as backend:
+        run = _Run(master, pricing, options, backend, clock, watcher or Watcher())
         try:
             run.search()
             stop = None
@@ -78,14 +94,21 @@ def solve(master: Master, pricing: Pricing = None, **options: Unpack[OptionKeywo
 
 class _Run:
     def __init__(
-        self, master: Master, pricing: Pricing, options: Options, backend: Backend, clock: Clock
+        self,
+        master: Master,
+        pricing: Pricing,
+        options: Options,
+        backend: Backend,
+        clock: Clock,
+        watcher: Watcher,
     ) -> None:
         if options.checkpoint:
             check_writable(options.checkpoint)
         self._master, self._options = master, options
         self._layout = Layout(master.statement, blocks_of(pricing), options.integer)
         self._restricted = RestrictedMaster(self._layout, backend, options.row_tolerance)
-        self._monitor = Monitor(self._restricted, options, clock)
+        self._monitor = Monitor(self._restricted, options, clock, watcher)
+        watcher.started(self._restricted, self._monitor.rounded)
         self.statement = self._layout.master
         self._reporting = self._monitor.report = Reporting(self._monitor, self._layout)
         self._loop = Loop(self._restricted, self._monitor)
@@ -145,7 +168,8 @@ class _Run:
             return gap > 0 and monitor.meets(bound, point.objective, gap)
 
         self._loop.ascend()
-        self._conclusion.root, _, monitor.obstacle, _ = self._loop.run(within_gap)
+        self._conclusion.root, obstacle, _ = self._loop.run(within_gap)
+        monitor.bound.note_obstacle(obstacle)
         monitor.nodes = 1
 
     def _rule(self) -> BranchingRule | None:

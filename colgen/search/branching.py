@@ -13,11 +13,12 @@ import attrs
 from ..errors import InputError
 from ..problem.counts import ColumnCount
 from ..problem.cut import Cut
-from ..problem.decisions import INTEGRALITY, Decision, OriginalBound, Pairing
+from ..problem.decisions import Decision, OriginalBound, Pairing
 from ..problem.extensions import BranchingRule, Child
 from ..problem.master import Master
 from ..problem.oracle import Block
 from ..problem.solution import Solution
+from ..support.tolerances import INTEGRALITY, is_whole
 from .generic_branching import branch_on_count
 
 __all__ = [
@@ -35,7 +36,7 @@ Candidates = Iterator[tuple[Hashable, Sequence[Child]]]
 
 def fractional(values: Iterable[tuple[Any, float]]) -> list[tuple[Any, float]]:
     """The keys and values that are not whole, those farthest from it first."""
-    found = [item for item in values if abs(item[1] - round(item[1])) > INTEGRALITY]
+    found = [item for item in values if not is_whole(item[1])]
     return sorted(found, key=lambda item: -abs(item[1] - round(item[1])))
 
 
@@ -86,7 +87,7 @@ class RyanFoster:
 def _check_whole(solution: Solution) -> None:
     for column in solution.columns:
         for key, value in () if column.ray else column.originals.items():
-            if abs(value - round(value)) > INTEGRALITY:
+            if not is_whole(value):
                 raise InputError(
                     f"OriginalVariables needs whole originals, but {key!r} is {value:g} in a "
                     f"column of '{column.block}'. Keep continuous variables in its data"

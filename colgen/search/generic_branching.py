@@ -8,7 +8,8 @@ from collections.abc import Hashable, Sequence
 
 from ..problem.column import Column
 from ..problem.counts import ColumnCount, bounds_of, regions_of
-from ..problem.decisions import INTEGRALITY, OriginalBound
+from ..problem.decisions import OriginalBound
+from ..support.tolerances import INTEGRALITY, is_whole
 
 Weighted = list[tuple[Column, float]]
 
@@ -25,7 +26,7 @@ def _fractional_patterns(used: Weighted) -> Weighted:
             (key, round(each)) for key, each in column.originals.items() if round(each)
         )
         weights[pattern] = column, weights.get(pattern, (column, 0.0))[1] + value
-    return [each for each in weights.values() if _fraction(each[1]) > INTEGRALITY]
+    return [each for each in weights.values() if not is_whole(each[1])]
 
 
 def _thresholds(patterns: Weighted) -> list[tuple[Hashable, int, float]]:
@@ -51,13 +52,13 @@ def _thresholds(patterns: Weighted) -> list[tuple[Hashable, int, float]]:
 def _fractional_class(block: str | None, patterns: Weighted) -> list[OriginalBound] | None:
     """Bounds within which the patterns' total is not whole. Each step halves them at least."""
     bounds: list[OriginalBound] = []
-    while _fraction(total := sum(value for _, value in patterns)) <= INTEGRALITY:
+    while is_whole(total := sum(value for _, value in patterns)):
         if not (options := _thresholds(patterns)):
             return None
         key, threshold, weight = max(options, key=lambda each: _fraction(each[2]))
-        if _fraction(weight) <= INTEGRALITY:
+        if is_whole(weight):
             key, threshold, weight = min(options, key=lambda each: each[2])
-        if _fraction(weight) > INTEGRALITY or weight <= total / 2 + INTEGRALITY:
+        if not is_whole(weight) or weight <= total / 2 + INTEGRALITY:
             bounds.append(OriginalBound(block, key, lower=threshold))
         else:
             bounds.append(OriginalBound(block, key, upper=threshold - 1))

@@ -8,9 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..problem.decisions import INTEGRALITY
 from ..problem.extensions import PrimalHeuristic, SearchNode
-from ..support.arrays import distances_to_whole
+from ..support.tolerances import INTEGRALITY, distances_to_whole, is_whole
 
 _BRANCHING_DEPTH, _DISCREPANCIES, _RETRIES = 3, 2, 2
 
@@ -27,7 +26,7 @@ def _roundings(node: SearchNode) -> Iterator[SearchNode | None]:
         kept = zip(solution.columns, lower_bounds.tolist(), strict=True)
         yield node.restricted(at_least=[(column, least) for column, least in kept if least])
     distances = distances_to_whole(solution.static)
-    distances[~node.integer | (distances <= INTEGRALITY)] = math.inf
+    distances[~node.integer | is_whole(solution.static)] = math.inf
     if not fractional and distances.min(initial=math.inf) < math.inf:
         position = int(distances.argmin())
         value = solution.static[position]

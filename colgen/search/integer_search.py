@@ -59,7 +59,9 @@ class IntegerSearch:
         """With an unbounded relaxation, the problem is unbounded if it has any solution."""
         monitor = self._monitor
         monitor.release_reserve()
-        monitor.obstacle = "The relaxation is unbounded, and no integer solution was found"
+        monitor.bound.note_obstacle(
+            "The relaxation is unbounded, and no integer solution was found"
+        )
         self._restricted.drop_costs()
         if monitor.best is None:
             self._tree = SearchTree(self._loop, self._proposals, self._rule)
@@ -74,15 +76,14 @@ class IntegerSearch:
         nodes = options.node_limit
         budget = min(_RECHECK_NODES, math.inf if nodes is None else nodes)
         own_first = few and budget >= _FEW and options.method == "branch-and-price"
-        if own_first and self._tree.search(budget) and self._is_closed(monitor.bound):
+        if own_first and self._tree.search(budget) and self._is_closed():
             return
         clock = monitor.clock
         if few and self._has_endless_variables():
             clock = clock.lasting(min(clock.remaining, _DOUBTFUL_SECONDS))
         answer = self._proposals.restricted_mip(indices, nodes, clock)
-        if answer.bound > monitor.bound:
-            monitor.bound, monitor.trusts_solver = answer.bound, True
-        if self._is_closed(monitor.bound):
+        monitor.bound.raise_whole_by_solver(answer.bound)
+        if self._is_closed():
             return
         if monitor.clock.expired:
             raise monitor.out_of_time()
@@ -90,10 +91,13 @@ class IntegerSearch:
             raise monitor.out_of_nodes()
         endless = options.time_limit is None and self._has_endless_variables()
         if not self._tree.search(_DOUBTFUL_NODES if endless else math.inf):
-            monitor.obstacle = "The search does not end on integer variables with wide bounds"
+            monitor.bound.note_obstacle(
+                "The search does not end on integer variables with wide bounds"
+            )
 
-    def _is_closed(self, bound: float) -> bool:
-        return self._monitor.meets(bound, self._monitor.incumbent, self._monitor.options.gap)
+    def _is_closed(self) -> bool:
+        monitor = self._monitor
+        return monitor.meets(monitor.bound.value, monitor.incumbent, monitor.options.gap)
 
     def _has_endless_variables(self) -> bool:
         master = self._restricted.layout.master

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, OracleError
+from ..generation.contracts import check_searched_costs
 from ..generation.loop import Loop, Outcome
 from ..lp.certificates import TOLERANCE
 from ..lp.mip import Mip
 from ..lp.node import Node
 from ..problem.duals import Duals
-from ..problem.oracle import name_of
-from ..problem.packing import items_of, pack
-from ..support.arrays import Ints
+from ..problem.oracle import Block, Searched, name_of
+from ..problem.packing import Packed, items_of, pack
+from ..support.arrays import Floats, Ints
 from ..support.clock import OutOfTime, oracle_clock
 from .proposals import Proposals
 
@@ -24,7 +25,11 @@ _LEAST_MIP_SECONDS, _MIP_SHARE = 2.0, 0.25  # Of the time so far. Then branching
 
 
 class Narrowing:
-    """What is left out here is in no solution that beats the best so far."""
+    """What is left out here is in no solution that beats the best so far.
+
+    That rests on true reduced costs. So the answer of a function that has not read the dual of
+    each of its cuts is set aside.
+    """
 
     def __init__(self, loop: Loop, proposals: Proposals) -> None:
         self._restricted, self._monitor, self._oracles = loop.restricted, loop.monitor, loop.oracles
@@ -40,7 +45,7 @@ class Narrowing:
         split = {request.block for request in requests if request.region}
         for request in requests:
             request.duals.gap = max(0.0, monitor.cutoff - bound) + TOLERANCE * abs(bound)
-        return {block: duals for block, duals, _ in requests if block not in split}
+        return {each.block: each.duals for each in requests if each.block not in split}
 
     def _call(self, function: Callable[..., Any], read: Callable[[Any], Any], *given: Any) -> Any:
         """None at the time limit."""
@@ -65,7 +70,10 @@ class Narrowing:
         for number, duals in self._duals(outcome, fixing).items():
             block, solution = self._blocks[number], self._monitor.solution_at(point)
             assert block.fixing is not None
-            if (decisions := self._call(block.fixing, _decisions, duals, solution)) is not None:
+            decisions = self._call(block.fixing, _decisions, duals, solution)
+            if decisions is not None and not duals.unread_cuts:
+                source = _source("fixing", block.fixing, block)
+                self._monitor.watcher.fixed(source, node, block.name, decisions)
                 found[block.name] = decisions
         if not found:
             return False
@@ -73,35 +81,40 @@ class Narrowing:
         restricted.enter(node)
         return not restricted.allowed[point.members[point.values > 0]].all()
 
-    def _listed(self, outcome: Outcome) -> Ints | None:
+    def _read_listing(self, columns: Any) -> tuple[Packed, Floats | None]:
+        packed = pack(items_of(columns), self._restricted.layout.master.names)
+        return packed, columns.reduced_costs if isinstance(columns, Searched) else None
+
+    def _listed(self, node: Node, outcome: Outcome) -> Ints | None:
         """All columns within the gap, in the pool, if each block lists its own."""
-        restricted, layout, parts = self._restricted, self._restricted.layout, []
-        if not all(block.enumeration for block in self._blocks):
+        restricted, listings = self._restricted, []
+        if outcome.proof is None or not all(block.enumeration for block in self._blocks):
             return None
         duals = self._duals(outcome, list(range(len(self._blocks))))
         for number, block in enumerate(self._blocks):
             if number not in duals or block.enumeration is None:
                 return None
-            packed = self._call(
-                block.enumeration,
-                lambda columns: pack(items_of(columns), layout.master.names),
-                duals[number],
-            )
-            if packed is None:
+            listings.append(self._call(block.enumeration, self._read_listing, duals[number]))
+            if listings[-1] is None or duals[number].unread_cuts:
                 return None
-            parts.append(packed)
-        if not parts or sum(len(packed.costs) for packed in parts) >= self._too_many:
+        if not listings or sum(len(packed.costs) for packed, _ in listings) >= self._too_many:
             return None
-        stored = [
-            restricted.store_mixed(packed, np.full(len(packed.costs), number))
-            for number, packed in enumerate(parts)
-        ]
+        stored = []
+        for number, (block, (packed, costs)) in enumerate(zip(self._blocks, listings, strict=True)):
+            indices = restricted.store_mixed(packed, np.full(len(packed.costs), number))
+            who = _source("enumeration", block.enumeration, block)
+            if costs is not None:
+                check_searched_costs(
+                    restricted, who, costs, indices, duals[number], outcome.proof[0]
+                )
+            self._monitor.watcher.enumerated(who, node, block.name, indices)
+            stored.append(indices)
         return np.unique(np.concatenate([*stored, (restricted.pool.blocks < 0).nonzero()[0]]))
 
     def close(self, node: Node, outcome: Outcome) -> None:
         """Raise the node's bound to that of a MIP over all columns within the gap."""
         restricted, monitor = self._restricted, self._monitor
-        if monitor.best is None or (indices := self._listed(outcome)) is None:
+        if monitor.best is None or (indices := self._listed(node, outcome)) is None:
             return
         seconds = max(_LEAST_MIP_SECONDS, _MIP_SHARE * monitor.clock.elapsed)
         clock = monitor.clock.lasting(min(seconds, monitor.clock.remaining))
@@ -117,10 +130,13 @@ class Narrowing:
         if answer.interrupted:
             raise KeyboardInterrupt
         bound = monitor.incumbent if answer.bound >= program.cutoff else answer.bound
-        if bound > node.bound:
-            node.bound, monitor.trusts_solver = bound, True
+        monitor.bound.raise_by_solver(node, bound)
         if not monitor.meets(node.bound, monitor.incumbent):
             self._too_many = len(indices) / 2
+
+
+def _source(kind: str, function: Callable[..., Any] | None, block: Block) -> str:
+    return f"The {kind} of '{block.name}' ({name_of(function)})"
 
 
 def _decisions(answer: Iterable[Any]) -> list[Any]:

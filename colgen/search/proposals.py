@@ -14,10 +14,10 @@ from ..generation.separation import add_violated_cuts
 from ..lp.mip import Mip, rounded_solution
 from ..lp.mixing import whole_columns, whole_sums, with_whole_sums
 from ..lp.restricted import Point
-from ..problem.decisions import INTEGRALITY
 from ..problem.program import IntegerAnswer, Program
-from ..support.arrays import Floats, Ints, distances_to_whole
+from ..support.arrays import Floats, Ints
 from ..support.clock import Clock
+from ..support.tolerances import INTEGRALITY, is_whole
 
 MIP_NODES = 200
 """For the restricted MIP as a heuristic."""
@@ -65,8 +65,7 @@ class Proposals:
         layout, indices, values = self._restricted.layout, indices[values > 0], values[values > 0]
         parts = [static[self._integer], values[whole_columns(layout, indices)]]
         parts += [whole_sums(layout, indices) @ values] if layout.mixed.any() else []
-        amounts = np.concatenate(parts)
-        return bool((distances_to_whole(amounts) <= INTEGRALITY + 1e-14 * np.abs(amounts)).all())
+        return bool(is_whole(np.concatenate(parts)).all())
 
     def accepts(self, point: Point) -> bool:
         """Offer an LP solution if it is all but whole, and say whether that gave a solution."""

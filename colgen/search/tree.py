@@ -15,9 +15,9 @@ from ..generation.cutting import Cutting
 from ..generation.loop import Loop, Outcome
 from ..lp.node import Node, Range
 from ..lp.restricted import Point
-from ..problem.decisions import INTEGRALITY
 from ..problem.extensions import BranchingRule
-from ..support.arrays import Floats, Ints, distances_to_whole, totals
+from ..support.arrays import Floats, Ints, totals
+from ..support.tolerances import INTEGRALITY, distances_to_whole
 from .heuristics import OF_METHOD
 from .narrowing import Narrowing
 from .proposals import MIP_NODES, Proposals
@@ -64,16 +64,15 @@ class SearchTree:
             for child in children[1:]:
                 self._push(child)
             self._node = self._next(children[0] if children else None)
-            self._update_bound(self._node.bound if self._node else math.inf)
+            self._turn_to(self._node)
         return True
 
     def _push(self, node: Node) -> None:
         heapq.heappush(self._open, (self._monitor.rounded(node.bound), -next(self._order), node))
 
-    def _update_bound(self, current: float) -> None:
-        elsewhere = min(self._left_behind, self._open[0][0] if self._open else math.inf)
-        self._monitor.bound_elsewhere = elsewhere
-        self._monitor.note_bound(current)
+    def _turn_to(self, node: Node | None) -> None:
+        rest = min(self._left_behind, self._open[0][0] if self._open else math.inf)
+        self._monitor.bound.turn_to(node, rest)
 
     def _cut_off(self, bound: float) -> bool:
         return self._monitor.meets(bound, self._monitor.incumbent, self._options.gap)
@@ -85,7 +84,7 @@ class SearchTree:
     def _next(self, child: Node | None) -> Node | None:
         monitor = self._monitor
         if child is not None:
-            reach = monitor.bound + _PLUNGE * (monitor.incumbent - monitor.bound)
+            reach = monitor.bound.value + _PLUNGE * (monitor.incumbent - monitor.bound.value)
             may_plunge = not self._is_out_of_turn(child) or self._proposals.credit() > 0
             if may_plunge and not child.bound > reach and not self._cut_off(child.bound):
                 return child
@@ -106,7 +105,7 @@ class SearchTree:
         self._loop.ascend()
         while True:
             outcome = self._loop.run(self._good_enough)
-            point, node.bound = outcome.point, outcome.bound
+            point = outcome.point
             if not point.feasible or self._proposals.accepts(point) or self._is_done(node, point):
                 return outcome
             if self._narrowing.fix(node, outcome):
@@ -129,13 +128,12 @@ class SearchTree:
     def _visit(self, node: Node) -> list[Node]:
         """Solve a node and return its children."""
         monitor, proposals = self._monitor, self._proposals
-        self._update_bound(node.bound)
+        self._turn_to(node)
         if not self._restricted.enter(node):
             return []
-        point, _, obstacle, _ = self._solve(node)
+        point, obstacle, _ = self._solve(node)
         self.root = self.root or point
         monitor.nodes += 1
-        monitor.bound_elsewhere = min(monitor.bound_elsewhere, node.bound)  # Dives prove nothing.
         children: Sequence[Any] = ()
         if point.feasible:
             whole = proposals.accepts(point)
@@ -151,8 +149,11 @@ class SearchTree:
         if not children:
             self._left_behind = min(self._left_behind, node.bound)
             if not self._cut_off(node.bound):
-                monitor.obstacle = monitor.obstacle or obstacle
-        return [node.child(child) for child in children]
+                monitor.bound.note_obstacle(obstacle)
+            return []
+        nodes = [node.child(child) for child in children]
+        monitor.watcher.branched(node, nodes)
+        return nodes
 
     def _heuristics_are_due(self) -> bool:
         """At the root, and each time the tree has doubled, if they have time to their credit."""

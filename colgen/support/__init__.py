@@ -1,4 +1,4 @@
-"""Plain utilities: arrays, the clock, atomic files, executors, and calls into highspy.
+"""Plain utilities: arrays, tolerances, the clock, atomic files, executors, and calls into highspy.
 
 This room knows nothing of column generation, and imports only ``colgen.errors``.
 """

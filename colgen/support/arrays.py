@@ -62,7 +62,3 @@ def vector(values: ArrayLike, size: int | None, what: str, *, finite: bool = Tru
         found = "NaN" if np.isnan(array[position]) else "an infinite value"
         raise InputError(f"{what}: {found} at position {position}")
     return array
-
-
-def distances_to_whole(values: Floats) -> Floats:
-    return np.abs(values - values.round())

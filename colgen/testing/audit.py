@@ -58,10 +58,14 @@ class _Dense:
 class Auditor:
     """An oracle that checks each answer of another before passing it on.
 
-    Without an enumeration, the known columns are those that the oracle has returned before.
+    Without an enumeration, the known columns are those that the oracle has returned before. The
+    oracle of a ``relaxation`` may return columns that the enumeration lacks.
     """
 
-    def __init__(self, oracle: Oracle, columns: Enumeration | None, convexity: Any = None) -> None:
+    def __init__(
+        self, oracle: Oracle, columns: Enumeration | None, convexity: Any, relaxation: bool
+    ) -> None:
+        self._relaxation = relaxation
         self._exact = not isinstance(oracle, Heuristic)
         self.oracle, self._convexity = oracle, convexity
         self._complete = columns is not None
@@ -89,12 +93,14 @@ class Auditor:
         for index, row in enumerate(given.matrix):
             if np.isclose(self._known.matrix, row, 1e-9, 1e-12).all(axis=1).any():
                 continue
-            if self._complete:
+            if not self._complete:
+                self._columns.append(given.columns[index])
+            elif not self._relaxation:
                 problem = (
-                    f"returned an invalid column: {given.describe(index)} is not in the enumeration"
+                    f"returned an invalid column: {given.describe(index)} is not in the "
+                    "enumeration. If it prices a relaxation, pass relaxation=True"
                 )
                 raise self._failure(problem, duals)
-            self._columns.append(given.columns[index])
         for decision in duals.decisions:
             for index, column in enumerate(given.columns):
                 if not decision.allows(column):
@@ -178,19 +184,26 @@ class Auditor:
 
 
 @overload
-def audited(pricing: Block, columns: Enumeration | None = None) -> Block: ...
+def audited(
+    pricing: Block, columns: Enumeration | None = None, *, relaxation: bool = False
+) -> Block: ...
 @overload
-def audited(pricing: Oracle, columns: Enumeration | None = None) -> Oracle: ...
-def audited(pricing: Oracle | Block, columns: Enumeration | None = None) -> Oracle | Block:
+def audited(
+    pricing: Oracle, columns: Enumeration | None = None, *, relaxation: bool = False
+) -> Oracle: ...
+def audited(
+    pricing: Oracle | Block, columns: Enumeration | None = None, *, relaxation: bool = False
+) -> Oracle | Block:
     """Debug mode: the oracle or :class:`~colgen.Block`, with every call of a solve checked.
 
     ``columns`` enumerates all its columns. Without it, each answer is checked against the columns
-    of earlier answers, which needs no brute force and so works at full size.
+    of earlier answers, which needs no brute force and so works at full size. ``relaxation`` is as
+    for :func:`check_oracle`.
     """
     every = None if columns is None else listed(columns)
 
     def wrap(oracle: Oracle, convexity: Any = None) -> Oracle:
-        auditor = Auditor(oracle, every, convexity)
+        auditor = Auditor(oracle, every, convexity, relaxation)
         return Heuristic(auditor) if isinstance(oracle, Heuristic) else auditor
 
     if isinstance(pricing, Block):

@@ -73,6 +73,7 @@ def check_oracle(
     *,
     decisions: SearchStrategy[Sequence[Decision]] | None = None,
     cuts: Sequence[Cut] = (),
+    relaxation: bool = False,
     examples: int = 300,
     seed: int = 0,
 ) -> None:
@@ -87,6 +88,9 @@ def check_oracle(
     cuts
         Cuts whose duals the oracle must price. Without any, an oracle that reads
         ``duals.originals`` or ``duals.cuts`` is still tested for a wrong sign on them.
+    relaxation
+        Whether the oracle prices a relaxation of these columns, such as ng-routes for elementary
+        routes. It may then return others, as long as its best is no worse than any of these.
 
     Raises
     ------
@@ -94,7 +98,7 @@ def check_oracle(
         With the cause, at the simplest duals that show it.
     """
     every = listed(columns)
-    checked = audited(oracle, every)
+    checked = audited(oracle, every, relaxation=relaxation)
     packed = pack(every, master.statement.names)
     scale = (np.abs(packed.costs).mean() if every else 0.0) or 1.0
     scale /= (

@@ -43,7 +43,7 @@ def _first_fit(sizes: np.ndarray, counts: np.ndarray, capacity: float) -> list[n
     """The sizes rise, and each bin takes the largest that still fit."""
     bins, left = [], counts.copy()
     while left.any():
-        pattern, room = np.zeros(len(sizes), int), capacity * (1 + 1e-12)
+        pattern, room = np.zeros(len(sizes), int), colgen.with_margin(capacity)
         for at in left.nonzero()[0][::-1]:
             pattern[at] = min(left[at], room // sizes[at]) if sizes[at] else left[at]
             room -= pattern[at] * sizes[at]
@@ -58,7 +58,7 @@ def solve(instance: Instance, **options: Unpack[colgen.OptionKeywords]) -> colge
     Together, the bins may have room for more items of a size than there are.
     """
     sizes, counts = np.unique(np.asarray(instance.sizes, float), return_counts=True)
-    if len(sizes) and not 0 <= sizes[0] <= sizes[-1] <= instance.capacity:
+    if len(sizes) and not 0 <= sizes[0] <= sizes[-1] <= colgen.with_margin(instance.capacity):
         raise colgen.InputError(f"Each item's size must be from 0 to {instance.capacity:g}")
     master = colgen.Master(integral_objective=True)
     items = master.add_rows("items", lower=counts)

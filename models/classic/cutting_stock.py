@@ -75,5 +75,6 @@ def solve(instance: Instance, **options: Unpack[colgen.OptionKeywords]) -> colge
         return [pattern(counts) for counts in found]
 
     if "columns" not in options and np.all(np.asarray(instance.widths) > 0):
-        options["columns"] = map(pattern, np.diag(instance.roll_width // np.array(instance.widths)))
+        copies = colgen.with_margin(instance.roll_width) // np.array(instance.widths)
+        options["columns"] = map(pattern, np.diag(copies))
     return colgen.solve(master, best_patterns, **options)

@@ -106,7 +106,8 @@ def _likely_pairs(instance: Instance, agents: list[_Agent], node: colgen.SearchN
     if found := colgen.solve(compact, integer=True, time_limit=seconds).solution:
         used[:] = False
         used[agent_of, job_of] = found.static
-        node.offer([(agent.column(used[agent.number]), 1) for agent in agents])
+        if ((used * instance.weights).sum(axis=1) <= colgen.with_margin(instance.capacities)).all():
+            node.offer([(agent.column(used[agent.number]), 1) for agent in agents])
 
 
 def solve(instance: Instance, **options: Unpack[colgen.OptionKeywords]) -> colgen.Result:

@@ -11,6 +11,7 @@ the heaviest one. Branching is on whether two vertices share a colour.
 
 from __future__ import annotations
 
+import warnings
 from functools import partial
 from os import PathLike
 from typing import NamedTuple, Unpack
@@ -31,7 +32,10 @@ class Instance(NamedTuple):
 
 
 def read(path: str | PathLike[str]) -> Instance:
-    """Read the DIMACS format: ``p edge VERTICES EDGES``, then ``e FROM TO`` lines, from 1."""
+    """Read the DIMACS format: ``p edge VERTICES EDGES``, then ``e FROM TO`` lines, from 1.
+
+    An edge from a vertex to itself, as some of DIMACS's own files have, is left out with a warning.
+    """
     counts, edges = None, []
     for number, line in enumerate(lines_of(path), 1):
         kind, *words = line.lower().split() or ["c"]
@@ -39,17 +43,24 @@ def read(path: str | PathLike[str]) -> Instance:
         complete = len(numbers) == len(words) - (kind == "p") == 2
         if kind == "p" and complete and counts is None:
             counts = numbers
-        elif kind == "e" and complete and counts and 1 <= min(numbers) < max(numbers) <= counts[0]:
+        elif kind == "e" and complete and counts and 1 <= min(numbers) <= max(numbers) <= counts[0]:
             edges.append((numbers[0] - 1, numbers[1] - 1))
         elif not kind.startswith("c"):
             raise colgen.InputError(
                 f"{path}, line {number}: {line[:40]!r} is neither a comment, the one 'p edge' "
-                "line, nor an edge between two different vertices of it"
+                "line, nor an edge between two vertices of it"
             )
     if counts is None:
         raise colgen.InputError(f"{path} has no 'p edge' line")
     if counts[1] not in (len(edges), 2 * len(edges), len(edges) / 2):  # Some count both ways.
         raise colgen.InputError(f"{path} has {len(edges)} edges, not {counts[1]}. Is it cut off?")
+    if looped := sorted({tail + 1 for tail, head in edges if tail == head}):
+        warnings.warn(
+            f"{path} joins vertices to themselves, which no colouring could obey. Those edges are "
+            f"left out, at {', '.join(map(str, looped[:6]))}{', ...' * (len(looped) > 6)}",
+            colgen.InputWarning,
+            stacklevel=2,
+        )
     return Instance(igraph.Graph(counts[0], edges).simplify())
 
 

@@ -27,21 +27,31 @@ import colgen
 from colgen.pricing import RoutePricing
 
 from ._routing.edges import Barred, EdgeBranching, EdgeCuts
-from ._routing.files import Instance, read_instance
+from ._routing.files import Instance, Rounding, read_instance
 from ._routing.first_solution import first_routes
 
 __all__ = ["Instance", "read", "solve"]
 
 _NEIGHBOURS = 8
+_DIVISION_ERROR = 1e-14
 
 
-def read(path: str | PathLike[str], customers: int | None = None) -> Instance:
+def read(
+    path: str | PathLike[str], customers: int | None = None, *, rounding: Rounding | None = None
+) -> Instance:
     """Read Solomon's format or CVRPLIB's, or just the first customers.
 
-    Solomon's distances are cut to one decimal, and CVRPLIB's are rounded to whole numbers. Its
-    fleet is the ``VEHICLES`` or the comment's number of trucks, and else has no limit.
+    A CVRPLIB fleet is the ``VEHICLES`` or the comment's number of trucks, and else has no limit.
+
+    Parameters
+    ----------
+    rounding
+        Of the distances between coordinates: ``"nearest"`` whole number, cut off after ``"one
+        decimal"``, or ``"none"``. The default is the first for CVRPLIB's ``EUC_2D``, as TSPLIB
+        defines it, and the second for Solomon's files. Sets with decimal coordinates are mostly
+        published with ``"none"``, so such an ``EUC_2D`` file draws a warning unless you choose.
     """
-    return read_instance(path, customers)
+    return read_instance(path, customers, rounding)
 
 
 class _Routes:
@@ -51,7 +61,9 @@ class _Routes:
         distances, demands, ready, due, service, _, capacity = instance
         self._distances, self._visits, self.edge_cuts = distances, visits, EdgeCuts(instance)
         durations, loads = distances + service[:, None], np.append(0.0, demands[1:])
-        possible = (ready[:, None] + durations <= due + 1e-9) & (loads[:, None] + loads <= capacity)
+        latest = colgen.with_margin(due, size=np.maximum(np.abs(due), -ready[0]), pruning=True)
+        possible = ready[:, None] + durations <= latest
+        possible &= loads[:, None] + loads <= colgen.with_margin(capacity, pruning=True)
         tails, heads = self._arcs = np.nonzero(possible & ~np.eye(len(due), dtype=bool))
         is_timed = due.min() < ready.max() + durations.max(axis=1).sum() or not loads[1:].all()
         # Half of a load on each of its two arcs makes a route's use the same both ways.
@@ -95,7 +107,7 @@ def _step(distances: np.ndarray) -> float:
         (
             step
             for step in (1.0, 0.1)
-            if np.allclose(distances / step, (distances / step).round(), 0, 1e-9)
+            if np.allclose(distances / step, (distances / step).round(), _DIVISION_ERROR, 0)
         ),
         0.0,
     )
@@ -106,7 +118,9 @@ def solve(instance: Instance, **options: Unpack[colgen.OptionKeywords]) -> colge
     started, limit = perf_counter(), options.get("time_limit")
     master = colgen.Master(integral_objective=_step(instance.distances))
     visits = master.add_rows("visits", 1, 1, size=len(instance.due) - 1)
-    routes = _Routes(instance, visits, plain=options.get("separate") is None)
+    # A user's own rows may tell apart routes that serve the same customers.
+    plain = not any(options.get(name) for name in ("separate", "cut_families", "branching"))
+    routes = _Routes(instance, visits, plain)
     defaults: colgen.OptionKeywords = {
         "integer": True,
         "branching": EdgeBranching(routes.edge_cuts),

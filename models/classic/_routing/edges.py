@@ -46,7 +46,8 @@ class EdgeCuts:
     """
 
     def __init__(self, instance: Instance) -> None:
-        self._instance, self._count = instance, len(instance.demands)
+        self._demands, self._count = instance.demands, len(instance.demands)
+        self._capacity = colgen.with_margin(instance.capacity, pruning=True)
 
     def _inside(self, customers: Hashable) -> np.ndarray:
         inside = np.zeros(self._count, bool)
@@ -68,7 +69,7 @@ class EdgeCuts:
 
     def prices(self, duals: colgen.Duals) -> np.ndarray:
         """What the cuts take off each arc's cost."""
-        own = [(cut.name, dual) for cut, dual in duals.cuts if cut.family is self]
+        own = [(cut.name, dual) for cut, dual in duals.cuts_of(self)]
         inside = np.array([self._inside(name) for name, _ in own]).reshape(-1, self._count)
         is_edge = np.array([isinstance(name, Edge) for name, _ in own], bool)
         from_side = np.equal(inside, is_edge[:, None])
@@ -77,7 +78,7 @@ class EdgeCuts:
 
     def _grown_sets(self, links: np.ndarray) -> Iterator[tuple[float, frozenset[int]]]:
         """From each customer, add the one that is tied to the set most, for its share of a load."""
-        demands, capacity, count = self._instance.demands, self._instance.capacity, self._count
+        demands, capacity, count = self._demands, self._capacity, self._count
         every = np.arange(count - 1)
         for pull in (0.0, 1.0):
             inside, ties = np.eye(count, dtype=bool)[1:], links[1:].copy()
@@ -92,17 +93,17 @@ class EdgeCuts:
                 entering += 1 - ties[every, added]
                 inside[every, added] = True
                 loads, ties = loads + demands[added], ties + links[added]
-                violation = np.ceil(loads / capacity - 1e-9) - entering
+                violation = np.ceil(loads / capacity) - entering
                 for at in (violation > _LEAST_VIOLATION).nonzero()[0]:
                     yield violation[at], frozenset(inside[at].nonzero()[0].tolist())
 
     def separate(self, solution: colgen.Solution) -> list[colgen.Cut]:
-        flows, (_, demands, *_, capacity) = self.flows(solution), self._instance
+        flows, demands, capacity = self.flows(solution), self._demands, self._capacity
         found = {members: violation for violation, members in self._grown_sets(flows + flows.T)}
         best = sorted(found, key=lambda members: -found[members] / len(members) ** 0.25)
         return [
             colgen.Cut(
-                lower=math.ceil(demands[list(each)].sum() / capacity - 1e-9), family=self, name=each
+                lower=math.ceil(demands[list(each)].sum() / capacity), family=self, name=each
             )
             for each in best[:_CUTS_PER_ROUND]
         ]
@@ -138,5 +139,5 @@ def _only(tail: int, head: int, count: int) -> Barred:
 
 def _most_fractional(flows: np.ndarray) -> list[tuple[int, int]]:
     distances = np.abs(flows - flows.round())
-    order = (-distances).argsort(axis=None, kind="stable")[: (distances > 1e-6).sum()]
+    order = (-distances).argsort(axis=None, kind="stable")[: (~colgen.is_whole(flows)).sum()]
     return [divmod(int(at), len(flows)) for at in order]

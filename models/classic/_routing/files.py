@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+import warnings
 from os import PathLike
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from colgen import InputError
+from colgen import InputError, InputWarning, with_margin
 
 from .._numbers import Numbers, lines_of
 
@@ -19,6 +20,8 @@ _UNDERSTOOD = {
 }
 _TYPES = ("CVRP", "ACVRP", "VRP")
 _BY_PLACE = re.compile(r"^((?:NODE_COORD|DEMAND)_SECTION).*\n((?:[\d#].*\n|\n)*)", re.M)
+
+Rounding = Literal["nearest", "one decimal", "none"]
 
 
 class Instance(NamedTuple):
@@ -33,16 +36,39 @@ class Instance(NamedTuple):
     capacity: float
 
 
-def _read_solomon(path: str | PathLike[str]) -> Instance:
+def _distances(x: np.ndarray, y: np.ndarray, rounding: Rounding) -> np.ndarray:
+    """A distance that is just on a step, but for the error of its coordinates, counts as on it."""
+    exact, size = np.hypot(x[:, None] - x, y[:, None] - y), float(np.abs([x, y]).max())
+    if rounding == "nearest":
+        return np.floor(with_margin(exact, size=size) + 0.5)
+    return exact if rounding == "none" else np.floor(10 * with_margin(exact, size=size)) / 10
+
+
+def _read_solomon(path: str | PathLike[str], rounding: Rounding | None) -> Instance:
     numbers = Numbers(path, skip_text=True)
     vehicles, capacity = numbers.take(1, 2, "fleet")[0]
     table = numbers.take(max(1, -(-numbers.left // 7)), 7, "customers", signed=True)
     _, x, y, demands, ready, due, service = table.T
-    distances = np.floor(10 * np.hypot(x[:, None] - x, y[:, None] - y) + 1e-9) / 10
+    distances = _distances(x, y, rounding or "one decimal")
     return Instance(distances, demands, ready, due, service, int(vehicles), capacity)
 
 
-def _read_cvrplib(path: str | PathLike[str], text: str) -> Instance:
+def _between_places(
+    path: str | PathLike[str], places: np.ndarray, rounding: Rounding | None
+) -> np.ndarray:
+    if places.shape[1:] != (2,):
+        raise InputError(f"{path} is EUC_2D, so each place must have two coordinates")
+    if rounding is None and (places != places.round()).any():
+        warnings.warn(
+            f"{path} has decimal coordinates, and its distances are rounded to whole numbers, as "
+            'EUC_2D is defined. Pass rounding="none" to keep them, or "nearest" to agree',
+            InputWarning,
+            stacklevel=5,
+        )
+    return _distances(places[:, 0], places[:, 1], rounding or "nearest")
+
+
+def _read_cvrplib(path: str | PathLike[str], text: str, rounding: Rounding | None) -> Instance:
     from vrplib.parse import parse_vrplib
 
     try:
@@ -65,7 +91,10 @@ def _read_cvrplib(path: str | PathLike[str], text: str) -> Instance:
     if np.ravel(fields.get("depot", [0])).tolist() != [0]:
         raise InputError(f"{path} must have one depot, which is its first place")
     if fields.get("edge_weight_type") == "EUC_2D":
-        distances = np.floor(distances + 0.5)
+        distances = _between_places(path, np.asarray(fields["node_coord"], float), rounding)
+    elif rounding is not None:
+        kind = fields.get("edge_weight_type")
+        raise InputError(f"rounding= is for EUC_2D, and {path} has the EDGE_WEIGHT_TYPE {kind}")
     # The sets that fix the fleet state it in their comment. For the others, k is just the least.
     trucks = re.search(r"trucks: *(\d+)", str(fields.get("comment", "")), re.I)
     vehicles = int(fields.get("vehicles", trucks[1] if trucks else count - 1))
@@ -73,8 +102,14 @@ def _read_cvrplib(path: str | PathLike[str], text: str) -> Instance:
     return Instance(distances, demands, zeros, zeros + np.inf, zeros, vehicles, capacity)
 
 
-def read_instance(path: str | PathLike[str], customers: int | None) -> Instance:
+def read_instance(
+    path: str | PathLike[str], customers: int | None, rounding: Rounding | None
+) -> Instance:
+    if rounding not in (None, *get_args(Rounding)):
+        raise InputError(f"rounding= must be one of {get_args(Rounding)}, not {rounding!r}")
     text = "\n".join(lines_of(path)) + "\n"
-    whole = _read_cvrplib(path, text) if "_SECTION" in text else _read_solomon(path)
+    whole = (
+        _read_cvrplib(path, text, rounding) if "_SECTION" in text else _read_solomon(path, rounding)
+    )
     kept = slice(None if customers is None else customers + 1)
     return Instance(whole.distances[kept, kept], *(each[kept] for each in whole[1:5]), *whole[5:])  # type: ignore[call-arg,arg-type]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from colgen import with_margin
 from colgen.pricing.compiling import compiled, inner
 
 from .files import Instance
@@ -49,7 +50,7 @@ def _refresh(data: _Data, routes: _Routes, route: int) -> bool:
         earliest[at] = max(data.ready[stop], earliest[at - 1] + data.durations[before, stop])
         leaving = latest[back + 1] - data.durations[stops[back], stops[back + 1]]
         latest[back] = min(data.due[stops[back]], leaving)
-        on_time &= earliest[at] <= data.due[stop] + 1e-9
+        on_time &= earliest[at] <= data.due[stop]
         load, distance = load + data.demands[stop], distance + data.distances[before, stop]
         routes.route_of[stop] = route
     routes.totals[route, 0], routes.totals[route, 1] = load, distance * (last > 1)
@@ -120,7 +121,7 @@ def _insert(data: _Data, routes: _Routes, customer: int, alone: bool, changed: n
             latest = min(
                 data.due[customer], routes.latest[route, at + 1] - durations[customer, after]
             )
-            if start <= latest + 1e-10 and np.random.random() > _BLINK:
+            if start <= latest and np.random.random() > _BLINK:
                 best, best_route, best_at = extra, route, at
     if best_route >= 0:
         stops = routes.stops[best_route]
@@ -191,6 +192,9 @@ def _empty_routes(instance: Instance, count: int, vehicles: int) -> _Routes:
 
 def first_routes(instance: Instance, seconds: float) -> list[list[int]] | None:
     """Routes that serve everyone, if it finds any. It cools faster where time runs short."""
+    instance = instance._replace(
+        due=with_margin(instance.due), capacity=with_margin(instance.capacity)
+    )
     distances, demands, ready, due, service = (np.array(each, float) for each in instance[:5])
     count, vehicles = len(demands), min(instance.vehicles, len(demands) - 1)
     if vehicles < 1:
