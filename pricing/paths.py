@@ -122,5 +122,7 @@ class Paths:
 
 def packed_words(members: Bools) -> Hashes:
     """Each row as a set, in 64-bit words."""
-    padded = np.pad(members, ((0, 0), (0, -members.shape[1] % 64)))
-    return np.ascontiguousarray(np.packbits(padded, axis=1, bitorder="little")).view("<u8")
+    rows, count = members.shape
+    padded = np.zeros((rows, count + -count % 64), bool)
+    padded[:, :count] = members
+    return np.packbits(padded, axis=1, bitorder="little").view("<u8")

@@ -138,6 +138,7 @@ class ResourceConstrainedPaths:
         if (self._resources.use < 0).any():
             raise InputError("Resource uses must not be negative")
         self._max_labels = max_labels
+        self._widened_upper: dict[int, Floats] = {}  # For the source of the last search.
         self._own = None if own is None else with_checked_state(own)
         star, (use, lower, upper, _) = self._star, self._resources
         self._reverse = star_of(star.heads, star.tails, star.through)
@@ -163,7 +164,10 @@ class ResourceConstrainedPaths:
         star = self._star
         costs = vector(weights, len(star.out), "Edge weights", finite=False)
         source, target = vertices(star, [source, target], "Source and target").tolist()
-        use, lower, upper, remembered = resources = self._resources.with_margins(source)
+        if (widened := self._widened_upper.get(source)) is None:
+            widened = self._resources.with_margins(source).upper
+            self._widened_upper = {source: widened}
+        use, lower, upper, remembered = resources = self._resources._replace(upper=widened)
         if (costs == -np.inf).any():
             raise InputError("No edge weight may be minus infinity")
         if (lower[[source, target]] > upper[[source, target]]).any():

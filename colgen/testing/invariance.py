@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Unpack
@@ -73,7 +73,14 @@ class _Comparison:
         self.results[name] = solved_by(run, problem, self._options)
         self._compare()
 
-    def best(self) -> str:
+    def add_second_best_start(self, name: str) -> None:
+        """From the columns of all solves so far, if they make up a worse solution."""
+        if (best := self.results[self._best()].solution) is not None:
+            pool = [column for result in self.results.values() for column in result.pool]
+            if (start := from_second_best(self.setup, best, pool)) is not None:
+                self.add(name, start)
+
+    def _best(self) -> str:
         return min(self.results, key=lambda name: self._sign * self.results[name].objective)
 
     def _noise(self, result: Result) -> float:
@@ -86,7 +93,7 @@ class _Comparison:
         return NOISE * abs(result.objective) + TOLERANCE * terms
 
     def _compare(self) -> None:
-        best = self.best()
+        best = self._best()
         found, sign = self.results[best], self._sign
         for name, result in self.results.items():
             noise = max(self._noise(found), self._noise(result))
@@ -126,6 +133,7 @@ def check_invariance(
     /,
     *,
     equivalents: Mapping[str, Problem] | None = None,
+    ways: int | None = None,
     seed: int = 0,
     **options: Unpack[OptionKeywords],
 ) -> dict[str, Result]:
@@ -144,8 +152,10 @@ def check_invariance(
     equivalents
         More statements of the same problem, by name. These vary what only your oracles see, such as
         the unit of the loads or the order of the customers.
+    ways
+        Try only so many of the ways, drawn at random, which suits a test over many instances.
     seed
-        Of the units, the order and the block.
+        Of that draw, the units, the order and the block.
     **options
         For each solve.
 
@@ -162,13 +172,13 @@ def check_invariance(
     """
     comparison = _Comparison(problem, options)
     setup = comparison.setup
-    for name, variation in (*without_shortcuts(setup), *other_forms(setup, seed)):
-        comparison.add(name, variation)
-    results = comparison.results
-    if setup.options.integer and (best := results[comparison.best()].solution) is not None:
-        pool = [column for result in results.values() for column in result.pool]
-        if (start := from_second_best(setup, best, pool)) is not None:
-            comparison.add("from a second-best start", start)
-    for name, equivalent in (equivalents or {}).items():
-        comparison.add_equivalent(name, equivalent)
-    return results
+    steps: list[Callable[[], None]] = [
+        partial(comparison.add, name, variation)
+        for name, variation in (*without_shortcuts(setup), *other_forms(setup, seed))
+    ]
+    if setup.options.integer:
+        steps.append(partial(comparison.add_second_best_start, "from a second-best start"))
+    steps += [partial(comparison.add_equivalent, *each) for each in (equivalents or {}).items()]
+    for at in sorted(np.random.default_rng(seed).permutation(len(steps))[:ways]):
+        steps[at]()
+    return comparison.results
