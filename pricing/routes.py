@@ -346,7 +346,7 @@ class RoutePricing:
 class _PausingCuts(SubsetRowCuts):
     def __init__(self, is_hard: Callable[[], bool]) -> None:
         super().__init__()
-        self._is_hard = is_hard
+        self._is_hard, self.__name__ = is_hard, "RoutePricing.subset_rows"
 
     def separate(self, solution: Solution) -> list[Cut]:
         return [] if self._is_hard() else super().separate(solution)

@@ -160,3 +160,28 @@ def test_bad_cvrplib_files(tmp_path, old, new, cause):
     (tmp_path / "tiny.vrp").write_text(CVRP.replace(old, new))
     with pytest.raises(colgen.InputError, match=cause):
         vehicle_routing.read(tmp_path / "tiny.vrp")
+
+
+def test_decimal_loads_fill_a_vehicle(tmp_path):
+    text = CVRP.replace(": 10", ": 3.3").replace("2 6\n3 6", "2 1.1\n3 2.2")
+    (tmp_path / "tiny.vrp").write_text(text)
+    assert vehicle_routing.solve(vehicle_routing.read(tmp_path / "tiny.vrp")).objective == 7
+
+
+def test_tiny_distances_are_not_taken_for_whole_numbers():
+    instance = random_instance(5, "symmetric", 6)
+    result = vehicle_routing.solve(instance._replace(distances=1e-12 * instance.distances))
+    assert 1e12 * result.bound == pytest.approx(brute_force(instance))
+
+
+@pytest.mark.parametrize(
+    ("rounding", "distance"), [("nearest", 4), ("one decimal", 3.9), ("none", 15.25**0.5)]
+)
+def test_a_choice_of_rounding(tmp_path, rounding, distance):
+    (tmp_path / "tiny.vrp").write_text(CVRP.replace("3 2 3", "3 2.5 3"))
+    instance = vehicle_routing.read(tmp_path / "tiny.vrp", rounding=rounding)
+    assert instance.distances[0, 2] == pytest.approx(distance)
+    with pytest.warns(colgen.InputWarning, match="decimal coordinates"):
+        assert vehicle_routing.read(tmp_path / "tiny.vrp").distances[0, 2] == 4
+    with pytest.raises(colgen.InputError, match="rounding= must be"):
+        vehicle_routing.read(tmp_path / "tiny.vrp", rounding="up")
