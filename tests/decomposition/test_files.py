@@ -103,7 +103,7 @@ def test_forms_of_one_model(solve, tmp_path):
         (MODEL.replace("End", "SOS\n set: S1:: a:1 b:2\nEnd"), "m.lp", "cannot read"),
         (MODEL.replace("a - b", "a - b + 3"), "m.lp", "constant"),
         (MODEL[:80], "m.lp", "cut off"),
-        (gzip.compress(MODEL.encode())[:40], "m.lp.gz", "Cannot read"),
+        pytest.param(gzip.compress(MODEL.encode())[:40], "m.lp.gz", "Cannot read", id="cut gzip"),
         (MODEL, "m.txt", "Cannot tell the format"),
     ],
 )
