@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import InputError
-from ..problem.formats.model_files import content_of
+from ..problem.formats.model_files import text_of
 from ..support.arrays import Ints
 from ..support.files import PathLike
 from .compact import CompactModel
@@ -29,7 +29,7 @@ _LISTS: dict[str, tuple[bool, int | None]] = {
 
 
 def _words(path: PathLike) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(content_of(path).decode().splitlines(), 1):
+    for number, line in enumerate(text_of(path).split("\n"), 1):
         yield from ((number, word) for word in line.partition("\\")[0].split())
 
 

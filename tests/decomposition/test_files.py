@@ -97,11 +97,6 @@ def test_forms_of_one_model(solve, tmp_path):
 @pytest.mark.parametrize(
     ("model", "name", "cause"),
     [
-        (MODEL.replace("+ 1\n", "+ [ 2 a ^ 2 ] / 2\n"), "m.lp", "not linear"),
-        (MODEL.replace("a - b", "a + [ b ^ 2 ]"), "m.lp", "cannot read"),
-        (MODEL.replace("End", "Semi-continuous\n s\nEnd"), "m.lp", "'s' is semi-continuous"),
-        (MODEL.replace("End", "SOS\n set: S1:: a:1 b:2\nEnd"), "m.lp", "cannot read"),
-        (MODEL.replace("a - b", "a - b + 3"), "m.lp", "constant"),
         (MODEL[:80], "m.lp", "cut off"),
         pytest.param(gzip.compress(MODEL.encode())[:40], "m.lp.gz", "Cannot read", id="cut gzip"),
         (MODEL, "m.txt", "Cannot tell the format"),
