@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, InputWarning
 from ..problem.formats.model_files import text_of
 from ..support.arrays import Ints
 from ..support.files import PathLike
 from .compact import CompactModel
-from .structure import LINKING, MASTER, Structure, components, structure_of
+from .structure import LINKING, MASTER, UNLISTED, Structure, completed, structure_of
 
-_UNLISTED = -3
 _NUMBERS = ("NBLOCKS", "PRESOLVED", "INCOMPLETE", "CONSDEFAULTMASTER")
 # For each heading, whether it lists variables, and whose they are. None takes a block's number.
 _LISTS: dict[str, tuple[bool, int | None]] = {
@@ -28,26 +28,56 @@ _LISTS: dict[str, tuple[bool, int | None]] = {
 }
 
 
-def _words(path: PathLike) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(text_of(path).split("\n"), 1):
-        yield from ((number, word) for word in line.partition("\\")[0].split())
+def _heading(word: str) -> tuple[bool, int | None] | None:
+    return _LISTS.get(word.upper()) or _LISTS.get(word.upper().removesuffix("S"))
+
+
+def _starts_a_section(words: list[str]) -> bool:
+    """Unlike a title such as "Block structure of the plant", which only starts with a keyword."""
+    is_keyword = words[0].upper() in _NUMBERS or _heading(words[0]) is not None
+    return is_keyword and (len(words) == 1 or words[1].isdigit())
 
 
 class _Listing:
     """What a file says, by the positions of rows and variables."""
 
     def __init__(self, path: PathLike, model: CompactModel) -> None:
-        self._path, self._model, self._words = path, model, _words(path)
+        self._path, self._model = path, model
         self._positions = [
             {name: at for at, name in enumerate(names)}
             for names in (model.row_names, model.variable_names)
         ]
         self.numbers: dict[str, int] = {}
-        self.of_row: Ints = np.full(len(model.row_names), _UNLISTED)
-        self.of_variable: Ints = np.full(len(model.variable_names), _UNLISTED)
+        self.of_row: Ints = np.full(len(model.row_names), UNLISTED)
+        self.of_variable: Ints = np.full(len(model.variable_names), UNLISTED)
         self._unknown: list[str] = []
+        self._title: list[tuple[int, str]] = []
+        self._words = self._words_of_sections()
         self._read()
         self._check()
+
+    def _is_name(self, text: str) -> bool:
+        return any(text in positions for positions in self._positions)
+
+    def _words_of_sections(self) -> Iterator[tuple[int, str]]:
+        """Each word with its line. A name that fills a line is one word, whatever it holds.
+
+        GCG takes any text before the first section for a comment. That is set aside here.
+        """
+        has_begun = False
+        for number, line in enumerate(text_of(self._path).split("\n"), 1):
+            text = line.strip() if self._is_name(line.strip()) else line.partition("\\")[0].strip()
+            words = [text] if self._is_name(text) else text.split()
+            has_begun = has_begun or (bool(words) and _starts_a_section(words))
+            if has_begun:
+                yield from ((number, word) for word in words)
+            elif words and all(map(self._is_name, words)):
+                raise InputError(
+                    f"{self._path}, line {number}: '{words[0]}' is listed before any section. Is "
+                    "a heading such as BLOCK 1 or MASTERCONSS missing?"
+                )
+            elif words:
+                self._title.append((number, text))
 
     def _number(self, line: int, keyword: str) -> int:
         word = next(self._words, (line, ""))[1]
@@ -58,8 +88,7 @@ class _Listing:
     def _read(self) -> None:
         section: tuple[bool, int] | None = None
         for line, word in self._words:
-            keyword = word.upper()
-            heading = _LISTS.get(keyword) or _LISTS.get(keyword.removesuffix("S"))
+            keyword, heading = word.upper(), _heading(word)
             if section is not None and word in self._positions[section[0]] and word != keyword:
                 self._assign(line, word, *section)  # A name that only looks like a keyword.
             elif keyword in _NUMBERS:
@@ -88,7 +117,7 @@ class _Listing:
             self._unknown.append(
                 f"the {'variable' if is_variable else 'row'} '{name}' (line {line})"
             )
-        elif listed[at] not in (_UNLISTED, block):
+        elif listed[at] not in (UNLISTED, block):
             raise InputError(f"{self._path}, line {line}: '{name}' is listed in two places")
         else:
             listed[at] = block
@@ -105,29 +134,15 @@ class _Listing:
             raise InputError(f"{named}, which {self._model.name} lacks. {cause}")
         if "NBLOCKS" not in self.numbers:
             raise InputError(f"{self._path} has no NBLOCKS. Is it a .dec file?")
-
-
-def _completed(model: CompactModel, listing: _Listing) -> Ints:
-    """Unlisted rows join the one block that they touch, or form new ones, or join the master."""
-    of_row, by_row = listing.of_row.copy(), model.by_row
-    stated = structure_of(by_row, of_row).of_variable
-    shared = (stated == LINKING) | np.isin(listing.of_variable, (LINKING, MASTER))
-    block_of = np.where(listing.of_variable >= 0, listing.of_variable, MASTER)
-    for row in (of_row >= 0).nonzero()[0]:
-        block_of[by_row.indices[by_row.indptr[row] : by_row.indptr[row + 1]]] = of_row[row]
-    block_of[shared] = MASTER
-    rest = components(by_row, of_row != _UNLISTED, shared | (block_of >= 0)).of_row
-    connected = [(rest == part).nonzero()[0] for part in range(rest.max(initial=-1) + 1)]
-    loose = ((of_row == _UNLISTED) & (rest < 0)).nonzero()[0]
-    for rows in [*connected, *loose[:, None]]:
-        touched = np.setdiff1d(block_of[by_row[rows].indices], [MASTER])
-        if len(touched) == 1:
-            of_row[rows] = touched[0]
-        elif len(touched) or rest[rows[0]] < 0:
-            of_row[rows] = MASTER
-        else:
-            of_row[rows] = max(of_row.max() + 1, listing.numbers["NBLOCKS"])
-    return of_row
+        if self._title:
+            line, text = self._title[0]
+            more = f", up to line {self._title[-1][0]}" * (len(self._title) > 1)
+            warnings.warn(
+                f"{self._path}, line {line}: the text before the first section is left out, from "
+                f"{text[:60]!r}{more}. If it is a comment, start its lines with a backslash",
+                InputWarning,
+                stacklevel=5,  # At the call of `decompose`.
+            )
 
 
 def read_structure(path: PathLike, model: CompactModel) -> Structure:
@@ -135,5 +150,7 @@ def read_structure(path: PathLike, model: CompactModel) -> Structure:
     listing = _Listing(path, model)
     numbers = listing.numbers
     incomplete = numbers.get("INCOMPLETE") or not numbers.get("CONSDEFAULTMASTER", 1)
-    of_row = _completed(model, listing) if incomplete else listing.of_row
+    of_row = listing.of_row
+    if incomplete:
+        of_row = completed(model.by_row, Structure(of_row, listing.of_variable))
     return structure_of(model.by_row, of_row, np.isin(listing.of_variable, (LINKING, MASTER)))

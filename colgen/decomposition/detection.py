@@ -105,7 +105,9 @@ def detect(model: CompactModel) -> Structure | None:
         return None
     detector, by_row = _Detector(model), model.by_row
     masters = {master.tobytes(): master for master in detector.masters()}.values()
-    candidates = (components(by_row, master) for master in masters if detector.may_be_master(master))
+    candidates = (
+        components(by_row, master) for master in masters if detector.may_be_master(master)
+    )
     best = max(candidates, key=detector.score)
     if not detector.score(best):
         no_rows = np.zeros(by_row.shape[0], bool)

@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 
 from ..support.arrays import Bools, Ints, owners
 
-MASTER, LINKING = -1, -2
+MASTER, LINKING, UNLISTED = -1, -2, -3
 
 
 class Structure(NamedTuple):
@@ -48,3 +48,29 @@ def components(by_row: sparse.csr_array, master: Bools, linking: Bools | None = 
     labels = csgraph.connected_components(graph, directed=False)[1][:rows]
     has_own_variable = np.bincount(row[kept], minlength=rows) > 0
     return structure_of(by_row, np.where(has_own_variable, labels, MASTER), linking)
+
+
+def completed(by_row: sparse.csr_array, listing: Structure) -> Ints:
+    """Each row's block, from a listing in which rows and variables may be ``UNLISTED``.
+
+    Such rows join the one block that they touch, or form new ones, or else join the master.
+    """
+    of_row = listing.of_row.copy()
+    stated = structure_of(by_row, of_row).of_variable
+    shared = (stated == LINKING) | np.isin(listing.of_variable, (LINKING, MASTER))
+    block_of = np.where(listing.of_variable >= 0, listing.of_variable, MASTER)
+    for row in (of_row >= 0).nonzero()[0]:
+        block_of[by_row.indices[by_row.indptr[row] : by_row.indptr[row + 1]]] = of_row[row]
+    block_of[shared] = MASTER
+    rest = components(by_row, of_row != UNLISTED, shared | (block_of >= 0)).of_row
+    connected = [(rest == part).nonzero()[0] for part in range(rest.max(initial=-1) + 1)]
+    loose = ((of_row == UNLISTED) & (rest < 0)).nonzero()[0]
+    for rows in [*connected, *loose[:, None]]:
+        touched = np.setdiff1d(block_of[by_row[rows].indices], [MASTER])
+        if len(touched) == 1:
+            of_row[rows] = touched[0]
+        elif len(touched) or rest[rows[0]] < 0:
+            of_row[rows] = MASTER
+        else:
+            of_row[rows] = max(of_row.max(), listing.of_variable.max(), -1) + 1
+    return of_row

@@ -1,6 +1,8 @@
 import gzip
+import shlex
 
 import highspy
+import pyomo.environ as pyo
 import pytest
 
 import colgen
@@ -71,7 +73,9 @@ def test_unlisted_rows_and_listed_variables(solve):
         (BLOCKS + "BLOCK 3", "blocks go from 1 to 2"),
         ("NBLOCKS\ntwo", "needs a number"),
         ("BLOCK 1\ntwo", "NBLOCKS must come first"),
-        (MODEL, "'Maximize' is not a keyword"),
+        (MODEL.replace(" a b c d", ""), "no NBLOCKS"),
+        ("NBLOCKS\n2\ntwo", "line 3: 'two' is not a keyword"),
+        ("A title\nlink;1\n" + BLOCKS, "line 2: 'link;1' is listed before any section"),
         ("", "no NBLOCKS"),
     ],
 )
@@ -105,3 +109,42 @@ def test_forms_of_one_model(solve, tmp_path):
 def test_a_bad_model_is_named(solve, model, name, cause):
     with pytest.raises(colgen.InputError, match=cause):
         solve(BLOCKS, model, name)
+
+
+@pytest.mark.parametrize("title", ["Block structure of two plants\nby hand", "CONSDEFAULT\n0"])
+def test_text_before_the_first_section_is_named(solve, title):
+    with pytest.warns(colgen.InputWarning, match=f"line 2: .*'{title[:9]}.*up to line 3"):
+        assert solve(f"\\ A comment\n{title}\n{BLOCKS}")[0] == [2, 1]
+
+
+def test_names_with_spaces_are_listed_and_read_back(tmp_path):
+    cities = ["New York", "New_York", "Area 51", 'the "Loop"', "a\\b c", "S\xe3o\xa0Paulo", "a\nb"]
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(cities)
+    model.most = pyo.Constraint(cities, rule=lambda m, city: m.x[city] <= cities.index(city) / 3)
+    for name in ("=obj=", "#1", '"'):
+        model.add_component(name, pyo.Var(bounds=(0, 7)))
+    every = list(model.component_data_objects(pyo.Var))
+    model.gain = pyo.Objective(expr=sum(every), sense=pyo.maximize)
+    (tmp_path / "m.dec").write_text("NBLOCKS 1\nBLOCK 1\nmost[New York]\nmost[Area 51]\n")
+    problem = colgen.decompose(model, structure=tmp_path / "m.dec")
+    assert problem.blocks[0].variables == ["x[New York]", "x[Area 51]"]
+
+    problem.solve().write(tmp_path / "m.sol")
+    expected = {variable.name: variable.value for variable in every}
+    assert colgen.CompactResult.read_values(tmp_path / "m.sol") == expected
+    lines = (tmp_path / "m.sol").read_text("utf-8").splitlines()
+    assert dict(map(shlex.split, lines[:6]))["x[Area 51]"] == repr(2 / 3)
+
+
+def test_solution_files_with_bare_spaces_and_with_faults(tmp_path):
+    path = tmp_path / "m.sol"
+    path.write_text("=obj= 3.0\nX 1 2.0\nX 1.0\n")
+    assert colgen.CompactResult.read_values(path) == {"X 1": 2.0, "X": 1.0}
+    for text, cause in (
+        ("x 1\ny", "expected a name and a number"),
+        ("x 1\nx 2", "'x' has a value"),
+    ):
+        path.write_text(text)
+        with pytest.raises(colgen.InputError, match=f"line 2: {cause}"):
+            colgen.CompactResult.read_values(path)
