@@ -20,6 +20,7 @@ from colgen.problem.duals import Duals
 from colgen.problem.formats.pyomo_components import check_components, fill_unused
 from colgen.problem.formats.pyomo_reader import read_model
 from colgen.problem.formats.pyomo_rows import NotLinear
+from colgen.problem.formats.pyomo_watch import CopyWatch
 from colgen.problem.oracle import Priced
 from colgen.support.clock import Clock, check_time
 
@@ -127,6 +128,16 @@ def _without_costs(terms: Any, costs: Any) -> Any:
     return terms
 
 
+def _working_copy(model: Any) -> Any:
+    check_components(model, also_allowed=[pyo.SOSConstraint])
+    copy = model.clone()
+    for objective in copy.component_objects(pyo.Objective):
+        objective.deactivate()
+    copy.colgen_objective = pyo.Objective(expr=0)
+    copy.colgen_decisions = pyo.ConstraintList()
+    return copy
+
+
 class PyomoSubproblem:
     """An oracle that optimises a Pyomo model, in the master's sense.
 
@@ -137,7 +148,8 @@ class PyomoSubproblem:
     Parameters
     ----------
     model
-        The subproblem's variables and constraints. It is copied, and its objectives are ignored.
+        The subproblem's variables and constraints. The oracle works on a copy, which it renews
+        when the model changes. Its objectives are ignored.
     reduced_cost
         ``(model, duals) -> expression``: the reduced cost of the column that a solution makes.
     column
@@ -158,12 +170,8 @@ class PyomoSubproblem:
         branch: Callable[[Any, Any], Any] | None = None,
         solver: Any = "highs",
     ) -> None:
-        check_components(model, also_allowed=[pyo.SOSConstraint])
-        self._model = model.clone()
-        for objective in self._model.component_objects(pyo.Objective):
-            objective.deactivate()
-        self._model.colgen_objective = pyo.Objective(expr=0)
-        self._model.colgen_decisions = pyo.ConstraintList()
+        self._model = _working_copy(model)
+        self._watch: CopyWatch | None = CopyWatch.of_new_copy(model, "PyomoSubproblem")
         self._reduced_cost, self._column, self._branch = reduced_cost, column, branch
         pyomo_solver(solver)
         self._solver = _portable(solver)
@@ -171,10 +179,19 @@ class PyomoSubproblem:
         self._busy = threading.Lock()  # Blocks may share one oracle, and so its model.
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_busy"}
+        """Another process gets the model as it is now, and cannot see later changes."""
+        with self._busy:
+            self._follow_the_model()
+        return {
+            name: value for name, value in vars(self).items() if name not in ("_busy", "_watch")
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _busy=threading.Lock())
+        vars(self).update(state, _busy=threading.Lock(), _watch=None)
+
+    def _follow_the_model(self) -> None:
+        if self._watch is not None and (renewed := self._watch.renewed(in_use=True)):
+            self._model, self._watch = _working_copy(renewed.model), renewed
 
     def _state(self, duals: Duals, with_costs: bool) -> tuple[Any, np.ndarray]:
         """Set the decisions and the objective. Returns the reduced cost and its coefficients."""
@@ -223,6 +240,7 @@ class PyomoSubproblem:
 
     def __call__(self, duals: Duals, /) -> list[Column] | Priced:
         with self._busy:
+            self._follow_the_model()
             try:
                 try:
                     return self._best(duals, with_costs=True)

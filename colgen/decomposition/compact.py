@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -18,13 +18,17 @@ from ..problem.program import Program
 from ..problem.statement import Statement
 from ..support.arrays import Ints
 
+if TYPE_CHECKING:
+    from ..problem.formats.pyomo_watch import ModelWatch
+
 
 @attrs.frozen(eq=False)
 class CompactModel:
     """``program`` minimises, and its integer variables have whole bounds.
 
     A *family* holds the rows or variables of one Pyomo component, or those whose names differ only
-    in their digits. ``variables``, ``constraints`` and ``source`` are set for a Pyomo model.
+    in their digits. The fields from ``variables`` to ``fixed_values`` are set for a Pyomo model,
+    whose fixed variables are constants here.
     """
 
     name: str
@@ -35,7 +39,8 @@ class CompactModel:
     variable_families: list[str]
     variables: list[Any] | None = None
     constraints: list[Any] | None = None
-    source: Any = None
+    watch: ModelWatch | None = None
+    fixed_values: dict[str, float] = attrs.field(factory=dict)
     program: Program = attrs.field(init=False)
     by_row: sparse.csr_array = attrs.field(init=False)
 
@@ -56,14 +61,24 @@ class CompactModel:
 
     def load(self, values: list[float]) -> None:
         """Into the Pyomo model, if there is one."""
-        if self.variables is not None:
+        if self.variables is not None and self.watch is not None:
             from ..problem.formats.pyomo_components import fill_unused
 
-            fill_unused(self.source)
+            fill_unused(self.watch.model)
             for variable, value in zip(self.variables, values, strict=True):
                 variable.set_value(value, skip_validation=True)
 
-    def rows_of(self, items: Iterable[Any]) -> Ints:
+    def as_it_is_now(self) -> CompactModel:
+        """This very object, unless it was read from a Pyomo model that has changed since."""
+        if self.watch is None or not self.watch.has_changed():
+            return self
+        return _from_pyomo(self.watch.model)
+
+    def names_of(self, positions: Ints) -> list[list[str]]:
+        """The names of the variables in each row of ``positions``."""
+        return [[self.variable_names[at] for at in row] for row in positions.tolist()]
+
+    def rows_of(self, items: Iterable[Any], *, may_be_gone: bool = False) -> Ints:
         """The rows that names, families, Pyomo constraints or Pyomo blocks stand for."""
         by_name = {name: [row] for row, name in enumerate(self.row_names)}
         for row, family in enumerate(self.row_families):
@@ -74,13 +89,13 @@ class CompactModel:
         rows: list[int] = []
         for item in items:
             found = by_name.get(item) if isinstance(item, str) else _own_rows(item, by_identity)
-            if found is None:
+            if found is None and not may_be_gone:
                 families = ", ".join(list(dict.fromkeys(map(_trimmed, self.row_families)))[:8])
                 raise InputError(
                     f"{getattr(item, 'name', item)!r} is not an active constraint of {self.name}, "
                     f"which has {families or 'none'}"
                 )
-            rows += found
+            rows += found or []
         return np.array(rows, np.int64)
 
 
@@ -108,13 +123,19 @@ def _component(name: str) -> str:
 
 
 def _from_pyomo(model: Any) -> CompactModel:
+    from pyomo.environ import Var
+
     from ..problem.formats.pyomo_reader import read_model
+    from ..problem.formats.pyomo_watch import ModelWatch
 
     statement, variables, constraints = read_model(model)
     rows, columns = [each.name for each in constraints], [each.name for each in variables]
     families = list(map(_component, rows)), list(map(_component, columns))
     name = "the model" if model.name == "unknown" else model.name
-    return CompactModel(name, statement, rows, columns, *families, variables, constraints, model)
+    fixed = {each.name: each.value for each in model.component_data_objects(Var) if each.fixed}
+    fixed = {name: float(value) for name, value in fixed.items() if value is not None}
+    own = variables, constraints, ModelWatch(model), fixed
+    return CompactModel(name, statement, rows, columns, *families, *own)
 
 
 def compact_model(source: Any) -> CompactModel:

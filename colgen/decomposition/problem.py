@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import attrs
 import numpy as np
 
-from ..errors import InputError, SolverError
+from ..errors import InputError, InputWarning, SolverError
 from ..lp.backends.highs import HighsBackend
 from ..lp.mip import Mip, rounded_solution
 from ..problem.master import Master
@@ -26,14 +27,16 @@ from ..support.arrays import Floats
 from ..support.clock import Clock
 from ..support.files import PathLike
 from .blocks import CompactBlock, split
+from .changes import DETECTED, FirstStructure, restated_columns
 from .compact import CompactModel, compact_model
 from .dec_files import read_structure
 from .detection import detect
+from .kept_oracles import KeptOracles
 from .oracles import BlockOracle, copies_of
 from .plots import plot_structure
 from .results import CompactResult
 from .solvers import HighsSolver, SmallMipSolver, solver_for
-from .structure import LINKING, MASTER, Structure, components
+from .structure import LINKING, MASTER, Structure, components, without_blocks
 from .user_oracles import BlockFunction, FunctionSolver
 
 if TYPE_CHECKING:
@@ -49,28 +52,57 @@ def _counted(count: int, noun: str) -> str:
 
 
 class Decomposition:
-    """A compact model with its blocks, from :func:`decompose`. Print it to see what was found."""
+    """A compact model with its blocks, from :func:`decompose`. Print it to see what was found.
 
-    def __init__(self, model: CompactModel, structure: Structure, origin: str) -> None:
-        self._model, self._structure, self._origin = model, structure, origin
-        self._split = split(model, structure)
-        self._solvers = [solver_for(block.program) for block in self.blocks]
+    It follows a Pyomo model: each method sees the model as it is when it is called.
+    """
+
+    def __init__(
+        self, model: CompactModel, structure: Structure, origin: str, master: Sequence[Any] = ()
+    ) -> None:
+        self._origin, self._first = origin, FirstStructure(model, structure, origin, master)
+        self._oracles, self._has_changed = KeptOracles(), False
+        self._take(model, structure)
+
+    def _take(self, model: CompactModel, structure: Structure) -> None:
+        parts = split(model, structure)
+        chosen = [self._oracles.solver_for(block, model) for block in parts.blocks]
+        self._model, self._structure, self._split = model, structure, parts
+        self._blocks = tuple(parts.blocks)
+        self._solvers = [solver for solver, _ in chosen]
+        self._set_aside = {at: remark for at, (_, remark) in enumerate(chosen) if remark}
+        self._homeless = self._oracles.homeless(model, structure)
+
+    def _follow_the_model(self) -> None:
+        if (model := self._model.as_it_is_now()) is not self._model:
+            self._take(model, self._first.carried_over_to(model))
+            self._has_changed = True
+
+    def _prepare_to_solve(self) -> None:
+        self._follow_the_model()
+        for remark in self._set_aside.values():
+            warnings.warn(remark, InputWarning, stacklevel=3)
+        while self._homeless:  # There is nothing to set again, so this is said once.
+            remark = f"The oracle {self._homeless.pop()} is not used, since its block is gone"
+            warnings.warn(remark, InputWarning, stacklevel=3)
 
     @property
     def blocks(self) -> Sequence[CompactBlock]:
         """With identical ones merged. There are none if the model has no useful structure."""
-        return tuple(self._split.blocks)
+        self._follow_the_model()
+        return self._blocks
 
     def _headline(self) -> str:
-        if not self.blocks:
+        if not self._blocks:
             return f"no useful structure ({self._origin}); it is solved whole"
         return f"{_counted(self._structure.block_count, 'block')} ({self._origin})"
 
     def __repr__(self) -> str:
+        self._follow_the_model()
         model, (of_row, of_variable) = self._model, self._structure
         size = f"{_counted(len(of_row), 'row')}, {_counted(len(of_variable), 'variable')}"
         lines = [f"{model.name}: {size}, {self._headline()}"]
-        if self.blocks:
+        if self._blocks:
             families = list(
                 dict.fromkeys(model.row_families[row] for row in self._split.master_rows)
             )
@@ -81,7 +113,7 @@ class Decomposition:
             lines.append(f"  master: {', '.join(parts)}")
         alike = Counter(
             (block.copies, len(block.program.row_lower), len(block.variables), solver.name)
-            for block, solver in zip(self.blocks, self._solvers, strict=True)
+            for block, solver in zip(self._blocks, self._solvers, strict=True)
         )
         for (copies, rows, count, solver), times in alike.most_common(_SHOWN):
             which = _counted(times, "block") if copies == 1 else f"{copies} identical blocks"
@@ -92,6 +124,7 @@ class Decomposition:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the matrix, sorted by blocks. Needs the ``plot`` extra."""
+        self._follow_the_model()
         return plot_structure(
             self._model, self._structure, f"{self._model.name}: {self._headline()}", ax
         )
@@ -104,15 +137,35 @@ class Decomposition:
         forbids that solution, the built-in oracle steps in. ``function(costs, lower, upper)`` gets
         each variable's bounds instead, and returns ``None`` if they leave no solution.
         :func:`colgen.testing.check_block` tests either.
+
+        If the model changes later, the function stays for as long as its block gains no solutions.
+        Otherwise a solve warns, and uses the built-in oracle until this is called again.
         """
-        count = len(self.blocks)
-        if block not in self.blocks and not (isinstance(block, int) and -count <= block < count):
+        self._follow_the_model()
+        at = self._position_of(block)
+        own = self._blocks[at]
+        self._solvers[at] = FunctionSolver(own, function, solver_for(own.program))
+        self._oracles.keep(function, own, self._model)
+        self._set_aside.pop(at, None)
+
+    def _position_of(self, block: CompactBlock | int) -> int:
+        """A block from before a change stands for the one that has its variables in its order."""
+        count = len(self._blocks)
+        if isinstance(block, int) and -count <= block < count:
+            return block % count
+        if block in self._blocks:
+            return self._blocks.index(block)
+        if not (isinstance(block, CompactBlock) and self._has_changed):
             raise InputError(
                 f"{block!r} is none of this decomposition's {_counted(count, 'block')}"
             )
-        at = block if isinstance(block, int) else self.blocks.index(block)
-        own = self.blocks[at]
-        self._solvers[at] = FunctionSolver(own, function, solver_for(own.program))
+        for at, own in enumerate(self._blocks):
+            if own.variables == block.variables:
+                return at
+        raise InputError(
+            f"The model has changed, and the variables of {block.name} with it. Take the block "
+            "from `blocks` again"
+        )
 
     def _master(self) -> tuple[Master, list[BlockOracle]]:
         model, split_, sign = self._model, self._split, self._model.statement.sign
@@ -128,7 +181,7 @@ class Decomposition:
         )
         oracles = (
             BlockOracle(block, solver, sign, master.rows[0])
-            for block, solver in zip(self.blocks, self._solvers, strict=True)
+            for block, solver in zip(self._blocks, self._solvers, strict=True)
         )
         return master, list(oracles)
 
@@ -138,7 +191,7 @@ class Decomposition:
         of_block: dict[str | None, list[Any]] = {}
         for column, weight in solution:
             of_block.setdefault(column.block, []).append((column, weight))
-        for block in self.blocks:
+        for block in self._blocks:
             values[block.positions] = copies_of(block, of_block.get(block.name, []), whole)
         values[self._split.static] = solution.static
         original = program._replace(integer=program.integer & whole, row_tolerance=row_tolerance)
@@ -149,12 +202,13 @@ class Decomposition:
             raise SolverError(f"The solution of the decomposition fails in {self._model.name}")
         return checked + 0.0
 
-    def _solve(self, options: OptionKeywords) -> Result:
+    def _solve(self, options: OptionKeywords, clock: Clock) -> Result:
         master, oracles = self._master()
+        if self._has_changed:
+            options = options | restated_columns(options, self._blocks, oracles)
         given = items_of(options.get("columns"))
         idle = [column for oracle in oracles for column in oracle.idle_columns()]
         defaults: OptionKeywords = {"branching": OriginalVariables()}
-        clock = Clock(options.get("time_limit"))
         if options.get("integer") and not options.keys() & {"start", "start_columns"}:
             defaults |= self._start(master, oracles, clock)
         options = defaults | options | {"columns": [*given, *idle]}
@@ -178,7 +232,7 @@ class Decomposition:
             return {"callback": lambda _: True}  # The solve then ends as interrupted.
         if (values := answer.values) is None:
             return {}
-        pairs = zip(self.blocks, oracles, strict=True)
+        pairs = zip(self._blocks, oracles, strict=True)
         used = [
             each for block, own in pairs for each in own.weighted_columns(values[block.positions])
         ]
@@ -186,14 +240,16 @@ class Decomposition:
         return {"start": {static: values[self._split.static]}, "start_columns": used}
 
     def solve(self, **options: Unpack[OptionKeywords]) -> CompactResult:
-        """Solve with the engine's options, and load the solution into a Pyomo model.
+        """Solve with the engine's options. A Pyomo model is taken as it is now, and filled in.
 
         ``integer`` is as in the model. With ``integer=False`` the blocks stay whole, and the
         objective is the Dantzig-Wolfe bound.
         """
+        clock = Clock(options.get("time_limit"))
+        self._prepare_to_solve()
         model = self._model
         whole = options.setdefault("integer", bool(model.program.integer.any()))
-        result, values = self._solve(options), {}
+        result, values = self._solve(options, clock), {}
         if result.solution is not None:
             tolerance = options.get("row_tolerance", 0.0)
             found = self._original_values(result.solution, whole, tolerance).tolist()
@@ -203,9 +259,11 @@ class Decomposition:
 
     def summary(self, time_limit: float | None = None) -> str:
         """What was found, and what it buys: the compact LP's bound beside Dantzig-Wolfe's."""
-        clock, statement = Clock(time_limit), attrs.evolve(self._model.statement, take_result=None)
+        clock = Clock(time_limit)
+        self._prepare_to_solve()
+        statement = attrs.evolve(self._model.statement, take_result=None)
         compact = solve(Master.from_statement(statement), time_limit=clock.remaining)
-        decomposed = self._solve({"time_limit": clock.remaining})
+        decomposed = self._solve({"time_limit": clock.remaining}, clock)
         lines = [repr(self)]
         for name, result in (("compact LP", compact), ("Dantzig-Wolfe", decomposed)):
             note = "" if result.status == "optimal" else f" ({result.status})"
@@ -234,16 +292,17 @@ def decompose(
     if master is not None and structure is not None:
         raise InputError("Give either master= or structure=, not both")
     compact = compact_model(model)
-    rows, count = compact.by_row.shape
+    rows = len(compact.row_names)
+    items: list[Any] = []
     if structure is not None:
         if not isinstance(structure, str | os.PathLike):
             raise InputError(f"structure= takes the path of a .dec file, not {structure!r}")
         found, origin = read_structure(structure, compact), f"from {os.path.basename(structure)}"
     elif master is not None:
         single = isinstance(master, str) or hasattr(master, "is_indexed")
-        listed = compact.rows_of([master] if single else master)  # type: ignore[arg-type]
+        items = [master] if single else list(master)  # type: ignore[arg-type]
+        listed = compact.rows_of(items)
         found, origin = components(compact.by_row, np.isin(range(rows), listed)), "from master="
     else:
-        whole = Structure(np.full(rows, MASTER), np.full(count, MASTER))
-        found, origin = detect(compact) or whole, "detected"
-    return Decomposition(compact, found, origin)
+        found, origin = detect(compact) or without_blocks(compact.by_row), DETECTED
+    return Decomposition(compact, found, origin, items)

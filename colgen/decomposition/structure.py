@@ -24,6 +24,11 @@ class Structure(NamedTuple):
         return int(self.of_row.max(initial=-1)) + 1
 
 
+def without_blocks(by_row: sparse.csr_array) -> Structure:
+    rows, count = by_row.shape
+    return Structure(np.full(rows, MASTER), np.full(count, MASTER))
+
+
 def structure_of(by_row: sparse.csr_array, of_row: Ints, linking: Bools | None = None) -> Structure:
     """From the rows' blocks. Blocks are renumbered, and rows without variables go to the master."""
     of_row = np.where(np.diff(by_row.indptr) > 0, of_row, MASTER)
@@ -72,5 +77,5 @@ def completed(by_row: sparse.csr_array, listing: Structure) -> Ints:
         elif len(touched) or rest[rows[0]] < 0:
             of_row[rows] = MASTER
         else:
-            of_row[rows] = max(of_row.max(), listing.of_variable.max(), -1) + 1
+            of_row[rows] = max(of_row.max(), listing.of_variable.max(initial=-1)) + 1
     return of_row

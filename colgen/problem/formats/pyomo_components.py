@@ -14,7 +14,7 @@ from ...errors import InputError
 
 _READ = (pyo.Var, pyo.Constraint, pyo.Objective, pyo.Block)
 # These restrict nothing by themselves.
-_INERT = (
+INERT = (
     *(pyo.Param, pyo.Set, pyo.RangeSet, SetOf, pyo.Expression, pyo.Suffix),
     *(pyo.BooleanVar, pyo.BuildAction, pyo.BuildCheck, pyo.ExternalFunction),
 )
@@ -45,7 +45,7 @@ def check_components(model: Any, also_allowed: Collection[Any] = ()) -> None:
             "its create_instance() returns"
         )
     for component in model.component_objects(active=True):
-        if component.ctype not in (*_READ, *_INERT, *also_allowed) and _restricts(component):
+        if component.ctype not in (*_READ, *INERT, *also_allowed) and _restricts(component):
             kind = component.ctype.__name__
             advice = _ADVICE.get(kind, "Restate it with linear constraints, or deactivate it")
             raise InputError(f"colgen cannot read the {kind} '{component.name}'. {advice}")

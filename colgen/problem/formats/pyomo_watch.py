@@ -1,0 +1,133 @@
+"""Tells whether a Pyomo model has changed, at a fraction of the cost of reading it again."""
+
+from __future__ import annotations
+
+import warnings
+import weakref
+from collections.abc import Iterable
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_types
+
+from ...errors import InputWarning
+from .pyomo_components import INERT
+
+# For each model, the watches of those of its copies that nothing has used yet.
+_unused: weakref.WeakKeyDictionary[Any, weakref.WeakSet[CopyWatch]] = weakref.WeakKeyDictionary()
+
+
+def _active_parts(model: Any) -> list[Any]:
+    """Constraints, objectives and blocks, and whatever else could restrict the model."""
+    return [
+        member
+        for component in model.component_objects(active=True)
+        if component.ctype is not pyo.Var and component.ctype not in INERT
+        for member in (component.values() if component.is_indexed() else [component])
+        if getattr(member, "active", True)
+    ]
+
+
+def _expressions(parts: Iterable[Any]) -> list[Any]:
+    return [getattr(part, "expr", None) for part in parts]
+
+
+class ModelWatch:
+    """A model's state at one moment.
+
+    Pyomo never alters an expression, but replaces it. So a model is the same if it has the very
+    same expressions, and the variables, parameters and named expressions in them are unchanged.
+    Those may belong to other models.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self._parts = _active_parts(model)
+        self._objectives = [part for part in self._parts if hasattr(part, "sense")]
+        self._sets = [part for part in self._parts if hasattr(part, "get_items")]  # SOS.
+        self._variables = {id(each): each for each in model.component_data_objects(pyo.Var)}
+        self._parameters: dict[int, Any] = {}
+        self._named: dict[int, Any] = {}
+        self._collect_leaves(_expressions(self._parts))
+        self._objects = self._objects_now()  # Held, so that Python reuses none of their identities.
+        self.state = list(map(id, self._objects)), self._values_now()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> ModelWatch:
+        """A copy of what watches a model goes on watching the user's own."""
+        return self
+
+    def _collect_leaves(self, waiting: list[Any]) -> None:
+        while waiting:
+            node = waiting.pop()
+            if type(node) in native_types or id(node) in self._variables:
+                continue
+            if not node.is_expression_type():
+                leaves = self._variables if node.is_variable_type() else self._parameters
+                leaves[id(node)] = node
+            elif id(node) not in self._named:
+                if node.is_named_expression_type():
+                    self._named[id(node)] = node
+                waiting += node.args
+
+    def _objects_now(self) -> list[Any]:
+        """What is compared by identity."""
+        parts = _active_parts(self.model)
+        domains = [variable.domain for variable in self._variables.values()]
+        return parts + _expressions([*parts, *self._named.values()]) + domains
+
+    def _values_now(self) -> list[Any]:
+        variables = self._variables.values()
+        return [
+            [variable.bounds for variable in variables],
+            [(at, each.value) for at, each in enumerate(variables) if each.fixed],
+            [pyo.value(each, exception=False) for each in self._parameters.values()],
+            [objective.sense for objective in self._objectives],
+            [[(id(member), weight) for member, weight in each.get_items()] for each in self._sets],
+            [len(component) for component in self.model.component_objects(pyo.Var)],
+        ]
+
+    def has_changed(self) -> bool:
+        return (list(map(id, self._objects_now())), self._values_now()) != self.state
+
+
+class CopyWatch(ModelWatch):
+    """For a master or an oracle that holds a copy of a model, and follows the model's changes.
+
+    One model can also serve as a template: it is copied, changed and copied again, say for each
+    machine, before any copy is used. The earlier copies must then stay as they are. Since a
+    forgotten copy looks the same, they say so when they are used.
+    """
+
+    def __init__(self, model: Any, holder: str) -> None:
+        super().__init__(model)
+        self._holder, self.is_superseded = holder, False
+
+    @classmethod
+    def of_new_copy(cls, model: Any, holder: str) -> CopyWatch:
+        watch, unused = cls(model, holder), _unused.setdefault(model, weakref.WeakSet())
+        for earlier in unused:
+            earlier.is_superseded |= earlier.state != watch.state
+        unused.add(watch)
+        return watch
+
+    def renewed(self, *, in_use: bool) -> CopyWatch | None:
+        """A new watch if the model must be copied again, and else ``None``."""
+        unused = _unused[self.model]
+        if in_use:
+            unused.discard(self)
+        if not self.has_changed():
+            return None
+        if not self.is_superseded:
+            renewed = CopyWatch(self.model, self._holder)
+            if self in unused:
+                unused.add(renewed)
+            return renewed
+        if in_use:
+            warnings.warn(
+                f"A {self._holder} keeps the Pyomo model as it was, because the model was changed "
+                "and another was made from it before this one was used. If that is meant, pass "
+                "model.clone(). If not, make it again",
+                InputWarning,
+                stacklevel=2,
+            )
+        return None
