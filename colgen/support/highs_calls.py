@@ -82,8 +82,8 @@ class Runner:
         pressed = False
 
         def poll(event: Any) -> None:
-            if pressed or clock.cancelled or clock.expired:
-                event.interrupt()
+            # Also when it is False, since HiGHS keeps the flag from an earlier run of this object.
+            event.interrupt(pressed or clock.cancelled or clock.expired)
 
         for hook in hooks:
             hook.subscribe(poll)

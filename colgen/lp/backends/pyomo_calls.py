@@ -14,12 +14,13 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.opt import SolverStatus
 from pyomo.opt import TerminationCondition as Ending
-from pyomo.opt.solver import SystemCallSolver
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from ...errors import InputError, SolverError
 from ...problem.program import Verdict
 from ...support.clock import Clock
 from ...support.highs_calls import free_scheduler
+from .pyomo_limits import time_limit
 
 _VERDICTS: dict[Any, Verdict] = {
     Ending.optimal: "optimal",
@@ -39,6 +40,7 @@ _WITHOUT_SOLUTION = (
     Ending.infeasibleOrUnbounded,
     Ending.intermediateNonInteger,
 )
+_SOLVERS_TOLERANCE = 1e-5  # The loosest default for what is feasible or whole.
 # Pyomo's solvers capture the output of the whole process, which deadlocks two threads.
 _one_at_a_time = threading.RLock()
 
@@ -79,24 +81,6 @@ def pyomo_solver(solver: Any) -> Any:
 
 
 @contextmanager
-def _time_limit(solver: Any, seconds: float) -> Iterator[dict[str, float]]:
-    """The keyword for ``solve``. Some solver objects would keep it, and it is the user's."""
-    config = getattr(solver, "config", None)
-    own = getattr(config, "time_limit", None)
-    seconds = min(seconds, own or math.inf)
-    if seconds > 1e6:
-        yield {}
-        return
-    # Programs take whole seconds, and read 0 as no limit.
-    whole = isinstance(solver, SystemCallSolver)
-    try:
-        yield {"timelimit": max(1, math.ceil(seconds)) if whole else max(seconds, 1e-3)}
-    finally:
-        if hasattr(config, "time_limit"):
-            solver.config.time_limit = own
-
-
-@contextmanager
 def _hearing_ctrl_c(solver: Any) -> Iterator[list[int]]:
     """Note each Ctrl-C, since some solvers swallow it. HiGHS is asked to stop, not broken off."""
     pressed: list[int] = []
@@ -127,12 +111,34 @@ def _gap(results: Any) -> float:
     return math.inf if math.isnan(gap) else abs(gap)
 
 
+def _is_within(value: float | None, lower: float | None, upper: float | None) -> bool:
+    if value is None:
+        return False
+    slack = _SOLVERS_TOLERANCE * (1 + abs(value))
+    return (lower is None or value >= lower - slack) and (upper is None or value <= upper + slack)
+
+
+def _holds_a_solution(model: Any) -> bool:
+    for variable in model.component_data_objects(pyo.Var):
+        if (value := variable.value) is not None and not variable.fixed:
+            whole = (round(value), round(value)) if variable.is_integer() else (None, None)
+            if not (_is_within(value, *variable.bounds) and _is_within(value, *whole)):
+                return False
+    return all(
+        _is_within(pyo.value(row.body, exception=False), row.lb, row.ub)
+        for row in model.component_data_objects(pyo.Constraint, active=True)
+    )
+
+
 def run_solver(solver: Any, model: Any, clock: Clock) -> SolverRun:
     with _one_at_a_time:
         free_scheduler()  # Pyomo runs HiGHS in the user's thread.
         try:
-            with _time_limit(solver, clock.remaining) as limit, _hearing_ctrl_c(solver) as pressed:
-                results = solver.solve(model, load_solutions=False, **limit)
+            with _hearing_ctrl_c(solver) as pressed:
+                if isinstance(solver, PersistentSolver):  # These see no change unless told.
+                    solver.set_instance(model)
+                with time_limit(solver, clock.remaining) as limit:
+                    results = solver.solve(model, load_solutions=False, **limit)
         except subprocess.TimeoutExpired:
             return SolverRun("stopped")
         except Exception as error:
@@ -146,5 +152,13 @@ def run_solver(solver: Any, model: Any, clock: Clock) -> SolverRun:
         if loaded:
             results.solver.status = SolverStatus.ok  # Else Pyomo refuses an incumbent, or warns.
             model.solutions.load_from(results)
-    verdict = _VERDICTS.get(ending, "unknown")
-    return SolverRun(verdict, loaded, _gap(results), bool(pressed), str(ending))
+        verdict = _VERDICTS.get(ending, "unknown")
+        if verdict == "unknown" and clock.expired:  # As Xpress ends if it has no solution yet.
+            verdict = "stopped"
+        if verdict == "stopped" and hasattr(solver, "set_instance") and hasattr(solver, "config"):
+            solver.set_instance(model)  # Xpress takes no changes to a model that it broke off.
+    gap = _gap(results)
+    if verdict != "optimal":
+        # An LP that was broken off has any point as its solution, and its value as both bounds.
+        loaded, gap = loaded and _holds_a_solution(model), gap or math.inf
+    return SolverRun(verdict, loaded, gap, bool(pressed), str(ending))
