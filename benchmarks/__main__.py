@@ -16,6 +16,7 @@ from . import (
     engine,
     flows,
     partial,
+    pruning,
     release,
     scale,
     start_up,
@@ -46,6 +47,7 @@ SUITES = {
     "partial": partial.run,
     "ties": ties.run,
     "verdicts": verdicts.run,
+    "pruning": pruning.run,
     "checks": checks.run,
 }
 

@@ -64,14 +64,17 @@ def test_a_cached_kernel_follows_a_change_in_one_that_it_calls(tmp_path):
     (tmp_path / "pricing" / "caller.py").write_text(caller)
     program = "from colgen.pricing.caller import call; print(call(), len(call.stats.cache_hits))"
     printed = []
-    for number in (1, 1, 22):
+    changes = ["", "", "", "pricing/compiling.py", "colgen/support/tolerances.py"]
+    for number, changed in zip((1, 1, 22, 22, 22), changes, strict=True):
+        if changed:
+            (tmp_path / changed).write_text((tmp_path / changed).read_text() + "# Changed.\n")
         (tmp_path / "pricing" / "callee.py").write_text(
             f"{head}@inner\ndef number(): return {number}"
         )
         printed.append(
             subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path).split()
         )
-    assert printed == [[b"1", b"0"], [b"1", b"1"], [b"22", b"0"]]
+    assert printed == [[b"1", b"0"], [b"1", b"1"], *[[b"22", b"0"]] * 3]
 
 
 def test_the_floors_that_tox_tries_are_those_of_the_package():

@@ -5,27 +5,30 @@ from __future__ import annotations
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, InputWarning, SolverError
 from ..lp.backends.highs import HighsBackend
 from ..lp.mip import Mip, rounded_solution
+from ..problem.column import Column
 from ..problem.master import Master
 from ..problem.options import OptionKeywords
 from ..problem.packing import items_of
 from ..problem.result import Result
-from ..problem.rows import Named
+from ..problem.rows import Named, Variables
 from ..problem.solution import Solution
 from ..problem.statement import Statement
 from ..run.driver import solve
 from ..search.branching import OriginalVariables
-from ..support.arrays import Floats
+from ..support.arrays import Floats, vector
 from ..support.clock import Clock
 from ..support.files import PathLike
+from ..support.tolerances import is_whole
 from .blocks import CompactBlock, split
 from .changes import DETECTED, FirstStructure, restated_columns
 from .compact import CompactModel, compact_model
@@ -43,6 +46,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pyomo.core.base.block import BlockData
 
+InColumns = tuple[list[tuple[Column, float]], dict[Variables, ArrayLike]]
+"""A solution of the master: the columns in use, and the static variables."""
 _SHOWN = 6
 _FIRST_SOLUTIONS, _FIRST_SECONDS = 3, 1.0
 
@@ -232,12 +237,31 @@ class Decomposition:
             return {"callback": lambda _: True}  # The solve then ends as interrupted.
         if (values := answer.values) is None:
             return {}
+        used, static = self._in_columns(values, master, oracles)
+        return {"start": static, "start_columns": used}
+
+    def _in_columns(self, values: Floats, master: Master, oracles: list[BlockOracle]) -> InColumns:
         pairs = zip(self._blocks, oracles, strict=True)
         used = [
             each for block, own in pairs for each in own.weighted_columns(values[block.positions])
         ]
         (static,) = master.statement.variables.values()
-        return {"start": {static: values[self._split.static]}, "start_columns": used}
+        return used, {static: values[self._split.static]}
+
+    def solution_of(self, values: Mapping[str, float]) -> InColumns:
+        """The master's solution for the model's variables by name. Those left out are 0.
+
+        :meta private:
+        """
+        self._follow_the_model()
+        model, program = self._model, self._model.program
+        if unknown := values.keys() - set(model.variable_names):
+            raise InputError(f"{min(map(repr, unknown))} is no variable's name in {model.name}")
+        given = vector([values.get(name, 0.0) for name in model.variable_names], None, "The values")
+        mended = rounded_solution(program, given, Clock())
+        if mended is None or not is_whole(given[program.integer]).all():
+            raise InputError(f"These values are no solution of {model.name}")
+        return self._in_columns(mended, *self._master())
 
     def solve(self, **options: Unpack[OptionKeywords]) -> CompactResult:
         """Solve with the engine's options. A Pyomo model is taken as it is now, and filled in.

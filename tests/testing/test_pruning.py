@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 import re
+from random import Random
 
 import attrs
 import numpy as np
@@ -22,6 +23,7 @@ from colgen.models.classic._routing import edges
 from colgen.pricing import ResourceConstrainedPaths, SubsetRowCuts, independent_sets, labels
 from colgen.search import branching
 from colgen.search.tree import SearchTree
+from tests.block_models import draw_model
 from tests.tight_cases import KINDS, check, draw_case
 
 
@@ -265,7 +267,7 @@ def test_a_lazy_cut_that_loses_the_solution_is_named():
         return colgen.Cut(variables={bought: [1]}, upper=2, name="at most two")
 
     solve = functools.partial(colgen.solve, master, separate=ration)
-    with pytest.raises(testing.CheckFailed, match="function ration .* 'at most two'.* it has 3"):
+    with pytest.raises(testing.CheckFailed, match=r"function ration .* 'at most two'.* it has 3"):
         testing.check_known_solution(solve, [], static={bought: [3]})
     assert testing.check_known_solution(solve, [], static={bought: [2]}).objective == 4
 
@@ -285,3 +287,12 @@ def test_mistakes_in_calling_the_checks_are_named():
     ]:
         with pytest.raises(colgen.InputError, match=cause):
             testing.check_known_solution(problem, known, **options)
+
+
+@settings(max_examples=settings.default.max_examples // 4)
+@given(st.integers(0, 10**6).map(lambda seed: draw_model(Random(seed))[0]))
+def test_mixed_and_unbounded_blocks_pass_both_checks(model):
+    problem = colgen.decompose(model, master=[model.link])
+    results = testing.check_invariance(problem, ways=3, node_limit=50)
+    if results["as given"].status == "optimal":
+        testing.check_known_solution(problem, results["as given"].values, node_limit=50)

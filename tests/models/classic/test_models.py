@@ -127,3 +127,10 @@ def test_the_models_use_the_public_api_alone():
                 assert node.module in ("colgen", "colgen.pricing")
             if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "colgen":
                 assert node.attr in colgen.__all__
+
+
+def test_a_dimacs_loop_is_left_out_with_a_warning(tmp_path):
+    (tmp_path / "g.col").write_text("p edge 2 4\ne 1 2\ne 2 1\ne 2 2\ne 2 2\n")
+    with pytest.warns(colgen.InputWarning, match="left out, at 2$"):
+        instance = graph_colouring.read(tmp_path / "g.col")
+    assert graph_colouring.solve(instance).objective == 2
