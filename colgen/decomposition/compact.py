@@ -130,12 +130,21 @@ def _from_pyomo(model: Any) -> CompactModel:
 
     statement, variables, constraints = read_model(model)
     rows, columns = [each.name for each in constraints], [each.name for each in variables]
-    families = list(map(_component, rows)), list(map(_component, columns))
     name = "the model" if model.name == "unknown" else model.name
     fixed = {each.name: each.value for each in model.component_data_objects(Var) if each.fixed}
     fixed = {name: float(value) for name, value in fixed.items() if value is not None}
-    own = variables, constraints, ModelWatch(model), fixed
-    return CompactModel(name, statement, rows, columns, *families, *own)
+    return CompactModel(
+        name,
+        statement,
+        rows,
+        columns,
+        row_families=list(map(_component, rows)),
+        variable_families=list(map(_component, columns)),
+        variables=variables,
+        constraints=constraints,
+        watch=ModelWatch(model),
+        fixed_values=fixed,
+    )
 
 
 def compact_model(source: Any) -> CompactModel:
