@@ -400,9 +400,10 @@ def decomposition(random, large, size=3):
             model.own.add(load <= weights @ inside[kind] / 10)
         points.append(every[(every @ rows[kind].T <= rows[kind] @ inside[kind]).all(axis=1)])
     limits = sum(entries[kind] @ inside[kind] for kind in kinds)
+    has_equation = not large and random.random() < 0.25  # It makes for a long search.
     for row, limit in enumerate(limits):
         total = sum(entries[kinds[b], row, at] / 10 * model.x[b, at] for b, at in model.x)
-        model.link.add(total == limit / 10 if row else total <= limit / 10)
+        model.link.add(total == limit / 10 if row and has_equation else total <= limit / 10)
     cost = sum(sign * costs[kinds[b], at] / 10 * model.x[b, at] for b, at in model.x)
     model.cost = pyo.Objective(expr=cost, sense=pyo.minimize if sign > 0 else pyo.maximize)
 
@@ -416,7 +417,8 @@ def decomposition(random, large, size=3):
                 fits = use[0] <= limits[0] and use[1] <= limits[1]
                 if fits and total + cost < best.get(use, [math.inf])[0]:
                     best[use] = total + cost, (*chosen, point)
-    total, chosen = min((best[use] for use in best if use[1] == limits[1]), key=lambda o: o[0])
+    ends = [best[use] for use in best if use[1] == limits[1] or not has_equation]
+    total, chosen = min(ends, key=lambda end: end[0])
     known = {f"x[{block},{at}]": int(chosen[block][at]) for block, at in model.x}
     return Case(colgen.decompose(model, master=[model.link]), sign * total / 10, known)
 

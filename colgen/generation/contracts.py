@@ -109,7 +109,7 @@ class CutTrials:
         for step in _STEPS:
             changed = duals + step * (duals - without_rows)
             reduced = self._reduced_costs(known, changed)
-            best = reduced.argmin(keepdims=True)
+            best = np.array([reduced.argmin()])
             size = _sizes(known.take(best), changed)[0]
             # While the master is infeasible, an oracle may leave out the costs.
             noise = _CLEAR_MISS * size + (0.0 if feasible else 4 * restricted.largest_cost)

@@ -14,7 +14,7 @@ from ..problem.cut import Cut, CutByBlock, CutFamily
 from ..problem.decisions import Decision, OriginalBound
 from ..problem.duals import Duals
 from ..problem.extensions import BranchingRule, Child
-from ..problem.oracle import Block, Columns, Heuristic, Oracle, Priced, Searched, name_of
+from ..problem.oracle import Block, Columns, Heuristic, Priced, Searched, name_of
 from ..problem.packing import items_of
 from ..problem.solution import Solution
 from ..search.branching import OriginalVariables
@@ -157,7 +157,7 @@ class _InnerBlock:
         )
         return function(outer, *more)
 
-    def _pricing(self, function: Callable[[Duals], Any]) -> Oracle:
+    def _pricing(self, function: Callable[[Duals], Any]) -> Callable[[Duals], Any]:
         restatement = self._restatement
 
         def inner_answer(duals: Duals) -> Columns | Priced:

@@ -64,7 +64,7 @@ def other_forms(setup: Setup, seed: int) -> Iterator[tuple[str, Variation]]:
     yield "in a shuffled order", Variation(form=Form(shuffled=True, seed=seed))
     yield "in the opposite sense", Variation(form=Form(-1.0))
     if setup.blocks:
-        block = setup.blocks[np.random.default_rng(seed).integers(len(setup.blocks))]
+        block = setup.blocks[int(np.random.default_rng(seed).integers(len(setup.blocks)))]
         yield "with a block split in two", Variation(form=Form(split=block.name))
 
 
