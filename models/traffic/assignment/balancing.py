@@ -3,6 +3,7 @@
 Sweeps balance one swap at a time. They stall where swaps are strongly coupled, so they alternate
 with a Newton step over all swaps. Its quadratic model is solved by sweeps with Nesterov's momentum,
 which, unlike conjugate gradients, need not start again whenever a swap meets a bound.
+Where those sweeps do not reach their aim either, the direct method of ``pivoting`` takes over.
 """
 
 from __future__ import annotations
@@ -17,24 +18,15 @@ from colgen.support.arrays import Bools, Floats, offsets
 from colgen.support.clock import Clock
 
 from .delays import Delays, cost_and_rate, costs_and_rates
-from .swaps import Swaps
+from .pivoting import Quadratic, minimise_by_pivots
+from .swaps import Swaps, link_changes, net_value, net_values, spread
 
 _SWEEPS = 2  # Before each Newton step.
 _BURSTS, _BURST = 40, 10  # Of sweeps in a Newton step. The first of a burst visits all swaps.
 _REDUCTION = 0.02  # Of the assignment's gap; beyond this, new paths gain more than balancing.
 _AIM = 0.3  # Of that again, for a Newton step's model.
 _RELAXATION = 0.8  # Full steps with momentum can overshoot for ever.
-
-
-@inner
-def _net(swaps: Swaps, swap: int, values: Floats) -> float:
-    """The total of a link value over the loaded links, less that over the unloaded."""
-    total = 0.0
-    for position in range(swaps.first[swap], swaps.middle[swap]):
-        total += values[swaps.links[position]]
-    for position in range(swaps.middle[swap], swaps.first[swap + 1]):
-        total -= values[swaps.links[position]]
-    return total
+_NOISE = 1e-15  # The rounding error of a swap's slope, as a share of its links' costs.
 
 
 @inner
@@ -43,14 +35,6 @@ def _curvature(swaps: Swaps, swap: int, rates: Floats) -> float:
     for position in range(swaps.first[swap], swaps.first[swap + 1]):
         total += rates[swaps.links[position]]
     return total
-
-
-@inner
-def _spread(swaps: Swaps, swap: int, amount: float, flows: Floats) -> None:
-    for position in range(swaps.first[swap], swaps.middle[swap]):
-        flows[swaps.links[position]] += amount
-    for position in range(swaps.middle[swap], swaps.first[swap + 1]):
-        flows[swaps.links[position]] -= amount
 
 
 @inner
@@ -65,12 +49,12 @@ def _move(
     rates: Floats,
 ) -> float:
     """Set one swap's amount, and return its new net cost."""
-    _spread(swaps, swap, goal - amounts[swap], flows)
+    spread(swaps, swap, goal - amounts[swap], flows)
     amounts[swap] = goal
     for position in range(swaps.first[swap], swaps.first[swap + 1]):
         link = int64(swaps.links[position])
         costs[link], rates[link] = cost_and_rate(delays, link, flows[link])
-    return _net(swaps, swap, costs)
+    return net_value(swaps, swap, costs)
 
 
 @compiled
@@ -79,7 +63,7 @@ def _sweep(swaps: Swaps, delays: Delays, amounts: Floats, flows: Floats) -> floa
     costs, rates = costs_and_rates(delays, flows)
     excess = 0.0
     for swap in range(len(amounts)):
-        slope = _net(swaps, swap, costs)
+        slope = net_value(swaps, swap, costs)
         start = amounts[swap]
         bound = swaps.lower[swap] if slope > 0 else swaps.upper[swap]
         if slope == 0 or start == bound:
@@ -135,7 +119,7 @@ def _burst(swaps: Swaps, model: _Model, streak: int) -> tuple[float, int]:
             if curvatures[swap] == 0 or (sweep and not active[swap]):
                 continue
             low, high, amount = swaps.lower[swap], swaps.upper[swap], amounts[swap]
-            slope = slopes[swap] + _net(swaps, swap, rises)
+            slope = slopes[swap] + net_value(swaps, swap, rises)
             goal = min(max(amount - _RELAXATION * slope / curvatures[swap], low), high)
             if sweep == 0:
                 excess += slope * (goal - (low if slope > 0 else high))
@@ -152,19 +136,13 @@ def _burst(swaps: Swaps, model: _Model, streak: int) -> tuple[float, int]:
 
 
 @compiled
-def _link_changes(swaps: Swaps, changes: Floats, link_count: int) -> Floats:
-    flows = np.zeros(link_count)
-    for swap in range(len(changes)):
-        if changes[swap] != 0:
-            _spread(swaps, swap, changes[swap], flows)
-    return flows
-
-
-@compiled
 def _slopes_and_curvatures(swaps: Swaps, costs: Floats, rates: Floats) -> tuple[Floats, Floats]:
     slopes, curvatures = np.empty(len(swaps.middle)), np.empty(len(swaps.middle))
     for swap in range(len(slopes)):
-        slopes[swap], curvatures[swap] = _net(swaps, swap, costs), _curvature(swaps, swap, rates)
+        slopes[swap], curvatures[swap] = (
+            net_value(swaps, swap, costs),
+            _curvature(swaps, swap, rates),
+        )
     return slopes, curvatures
 
 
@@ -205,15 +183,20 @@ def _newton_step(classes: Sequence[Vehicles], amounts: Floats, flows: Floats, cl
     if len(classes) > 1:
         curvatures = _slopes_and_curvatures(swaps, costs, rates)[1]
         np.divide(curvatures, own[1], out=weights, where=own[1] > 0)
-    goal, streak = amounts.copy(), 0
+    goal, streak, every = amounts.copy(), 0, np.arange(len(amounts))
     points = goal, goal.copy(), np.zeros(len(flows)), np.zeros(len(flows))
     model = _Model(weights * slopes, curvatures, rates, *points, np.ones(len(goal), bool))
     for _ in range(_BURSTS):
         excess, streak = _burst(swaps, model, streak)
         if excess <= _AIM * _REDUCTION * sum(each.gap for each in classes) or clock.expired:
             break
+    else:
+        left = model.slopes + net_values(swaps, every, model.rises)
+        gross_costs = _slopes_and_curvatures(swaps, costs, costs)[1]  # Both sides, added up.
+        rest = Quadratic(left, _NOISE * gross_costs, curvatures, rates)
+        minimise_by_pivots(swaps, rest, goal, clock)
     step = goal - amounts
-    change = _link_changes(swaps, step, len(flows))
+    change = link_changes(swaps, every, step, len(flows))
     initial = (model.slopes * step).sum()
     length = 1.0
     while initial < 0 and length > 1e-6:

@@ -112,9 +112,13 @@ def _improve(fleets: Sequence[Fleet], now: Sequence[Snapshot], idle: int, clock:
     """``idle`` counts the iterations since the last clear progress."""
     # Swaps can show so little of the gap that balancing stops before any Newton step.
     closer = 0.5 ** max(0, idle - _SLOW)
+    # When progress is slow, the two kinds of main path take turns; see `swaps`.
+    around_cheapest = idle > _SLOW and idle % 2 == 1
     classes = []
     for fleet, own in zip(fleets, now, strict=True):
-        swaps, gap = fleet.shards.swaps(), closer * max(own.relative_gap, 0.0) * own.total_cost
+        costs = costs_and_rates(fleet.delays, own.link_flows)[0] if around_cheapest else None
+        swaps = fleet.shards.swaps(costs)
+        gap = closer * max(own.relative_gap, 0.0) * own.total_cost
         is_cheap = _CHEAP * len(swaps.links) < fleet.shards.work
         classes.append(Vehicles(swaps, fleet.delays, gap / 1000 if is_cheap else gap))
     is_rounding = idle <= _SLOW and max(each.relative_gap for each in now) < _ROUNDING

@@ -60,8 +60,12 @@ class _Shard:
         self._offered = with_offers(self.used, offers.paths.first, offers.paths.links)
         return offers._replace(paths=Paths.of([]))
 
-    def find_swaps(self) -> None:
-        self._detours = find_detours(self._offered, self._star.heads, len(self._star.through))
+    def find_swaps(self, costs: Floats | None) -> None:
+        offered, star = self._offered, self._star
+        merits = (
+            offered.flows if costs is None else -Paths(offered.first, offered.links).sums(costs)
+        )
+        self._detours = find_detours(offered, merits, star.heads, len(star.through))
         self.swaps, self.keys, self._swap_of = pool_swaps(self._offered, self._detours, self._words)
 
     def move(self) -> None:
@@ -115,9 +119,12 @@ class Shards:
         used, worst = [each.used for each in self._shards], max(o.worst_excess for o in offers)
         return Snapshot(used, link_flows, total, float(excess and excess / total), float(worst))
 
-    def swaps(self) -> Swaps:
-        """Those of all shards, merged where they are the same."""
-        self._each(_Shard.find_swaps)
+    def swaps(self, costs: Floats | None = None) -> Swaps:
+        """Those of all shards, merged where they are the same.
+
+        Each pair's main path is its busiest or, if link ``costs`` are given, its cheapest.
+        """
+        self._each(lambda shard: shard.find_swaps(costs))
         own = [shard.swaps for shard in self._shards]
         keys = np.concatenate([shard.keys for shard in self._shards])
         _, example, distinct = np.unique(keys, return_index=True, return_inverse=True)

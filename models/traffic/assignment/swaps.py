@@ -1,9 +1,13 @@
 """Flow moves between the paths of a pair, pooled over all pairs that face the same detour.
 
-Each path of a pair is *coupled* with an equal part of the flow on the pair's busiest path. The
+Each path of a pair is *coupled* with an equal part of the flow on the pair's *main* path. The
 two differ in some *detours*, in each of which the couple's flow may split as it likes. Many pairs
 have the same detour, and share one *swap*: a variable with plain bounds. So a million pairs come
 down to some ten thousand short swaps, and the stationary points stay those of the assignment.
+
+The main path is usually the busiest, so that swaps have room in both directions. But where ties
+have spread a pair over very many paths, a better path can gain only a small part of one of them in
+an iteration. With the cheapest path as the main one, all the others can move to it at once.
 """
 
 from __future__ import annotations
@@ -31,28 +35,67 @@ class Swaps(NamedTuple):
     upper: Floats
 
 
+@inner
+def net_value(swaps: Swaps, swap: int, values: Floats) -> float:
+    """The total of a link value over the loaded links, less that over the unloaded."""
+    total = 0.0
+    for position in range(swaps.first[swap], swaps.middle[swap]):
+        total += values[swaps.links[position]]
+    for position in range(swaps.middle[swap], swaps.first[swap + 1]):
+        total -= values[swaps.links[position]]
+    return total
+
+
+@inner
+def spread(swaps: Swaps, swap: int, amount: float, flows: Floats) -> None:
+    for position in range(swaps.first[swap], swaps.middle[swap]):
+        flows[swaps.links[position]] += amount
+    for position in range(swaps.middle[swap], swaps.first[swap + 1]):
+        flows[swaps.links[position]] -= amount
+
+
+@compiled
+def link_changes(swaps: Swaps, moved: Ints, steps: Floats, link_count: int) -> Floats:
+    """The change in each link's flow when the ``moved`` swaps take these steps."""
+    flows = np.zeros(link_count)
+    for position in range(len(moved)):
+        if steps[position] != 0:
+            spread(swaps, moved[position], steps[position], flows)
+    return flows
+
+
+@compiled
+def net_values(swaps: Swaps, chosen: Ints, values: Floats) -> Floats:
+    """:func:`net_value` for each of the chosen swaps."""
+    found = np.empty(len(chosen))
+    for position in range(len(chosen)):
+        found[position] = net_value(swaps, chosen[position], values)
+    return found
+
+
 class Detours(NamedTuple):
     """Those of a path are ``of_path[path]`` up to ``of_path[path + 1]``."""
 
     of_path: Ints
-    busiest: Ints  # For each pair.
-    couple_flow: Floats  # For each path: its flow, and its part of the busiest path's.
-    stretches: Ints  # Per detour: start and stop in the path, then in the busiest path.
+    mains: Ints  # For each pair.
+    couple_flow: Floats  # For each path: its flow, and its part of the main path's.
+    stretches: Ints  # Per detour: start and stop in the path, then in the main path.
 
 
 @compiled
-def find_detours(used: PathSet, heads: Ints, node_count: int) -> Detours:
+def find_detours(used: PathSet, merits: Floats, heads: Ints, node_count: int) -> Detours:
+    """Compare each path with its pair's main path, which is the one with the highest merit."""
     of_pair, first, links, flows = used
-    of_path, busiest = np.zeros(len(flows) + 1, np.int64), of_pair[:-1].copy()
+    of_path, mains = np.zeros(len(flows) + 1, np.int64), of_pair[:-1].copy()
     couple_flow, stretches = np.zeros(len(flows)), np.empty(0, np.int64)
-    position_of = np.full(node_count, -1)  # Where in `links` the busiest path enters each node.
+    position_of = np.full(node_count, -1)  # Where in `links` the main path enters each node.
     end = 0
-    for pair in range(len(busiest)):
+    for pair in range(len(mains)):
         start, stop = of_pair[pair], of_pair[pair + 1]
         main = start
         for path in range(start + 1, stop):
-            main = path if flows[path] > flows[main] else main
-        busiest[pair] = main
+            main = path if merits[path] > merits[main] else main
+        mains[pair] = main
         if stop - start > 1:
             for position in range(first[main], first[main + 1]):
                 position_of[heads[np.uint32(links[position])]] = position
@@ -78,7 +121,7 @@ def find_detours(used: PathSet, heads: Ints, node_count: int) -> Detours:
                         break
                     own, other = position + 1, met + 1
             of_path[path + 1] = end // 4
-    return Detours(of_path, busiest, couple_flow, stretches[:end].reshape(-1, 4))
+    return Detours(of_path, mains, couple_flow, stretches[:end].reshape(-1, 4))
 
 
 @inner
@@ -156,13 +199,13 @@ def recombine(used: PathSet, detours: Detours, detour_flows: Floats, words: Hash
     """Paths that give each detour its flow. A couple's layer at height ``h`` takes the detours
     whose flow exceeds ``h``."""
     old_of_pair, old_first, old_links, old_flows = used
-    of_path, busiest, couple_flow, stretches = detours
+    of_path, mains, couple_flow, stretches = detours
     room = len(old_flows) + len(stretches)
     of_pair, first = np.zeros(len(old_of_pair), np.int64), np.zeros(room + 1, np.int64)
     flows, hashes = np.empty(room), np.empty(room, np.uint64)
     links, count = np.empty(len(old_links) + 2 * len(words), np.int32), 0
-    for pair in range(len(busiest)):
-        main = busiest[pair]
+    for pair in range(len(mains)):
+        main = mains[pair]
         alone = old_of_pair[pair + 1] - old_of_pair[pair] == 1
         for path in range(old_of_pair[pair], old_of_pair[pair + 1]):
             height, total = 0.0, old_flows[path] if alone else couple_flow[path]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.sparse import csgraph
 
 from colgen import InputError
 from colgen.models import traffic
@@ -92,3 +93,76 @@ def test_extreme_congestion_converges(data):
     crowded = traffic.system_optimum(base.network.with_demand_pattern(0.2), start=base)
     assert crowded.status == "optimal"
     assert traffic.verify(crowded.network, crowded)
+
+
+def tied_network(seed):
+    """A ring with chords. Small whole numbers make flat links, zero times and ties common."""
+    random = np.random.default_rng(seed)
+    nodes = int(random.integers(3, 12))
+    tails = np.append(np.arange(nodes), random.integers(0, nodes, 2 * nodes))
+    steps = np.append(np.ones(nodes, int), random.integers(1, nodes, 2 * nodes))
+    links = {
+        "tail": tails,
+        "head": (tails + steps) % nodes,
+        "t0": random.choice([0, 0, 1, 2, 3, 4], len(tails)),
+        "k": random.choice([0, 0, 1, 1, 2], len(tails)),
+        "power": 4 if seed % 3 else random.choice([0.5, 1, 4, 8], len(tails)),
+    }
+    origins = random.integers(0, nodes, nodes)
+    pairs = zip(origins, (origins + random.integers(1, nodes, nodes)) % nodes, strict=True)
+    return traffic.load(links, {pair: random.integers(1, 4) for pair in pairs})
+
+
+def tied_grid(seed):
+    """Two-way streets with decimal ties. Slopes and demands may span many orders of magnitude."""
+    random = np.random.default_rng(seed)
+    side = int(random.integers(3, 9))
+    node = np.arange(side * side).reshape(side, side)
+    near = np.append(node[:, :-1], node[:-1])
+    far = np.append(node[:, 1:], node[1:])
+    count = 2 * len(near)
+    slopes = random.choice([0, 1, 1, 2], count)
+    slopes = slopes * (10.0 ** random.integers(-6, 2, count) if seed % 2 else 1)
+    trips = {
+        (origin, end): random.integers(1, 4) * 10.0 ** (-1 if seed % 3 else random.integers(-4, 2))
+        for origin, end in random.integers(0, side * side, (6 * side, 2))
+        if origin != end
+    }
+    links = {"tail": np.append(near, far), "head": np.append(far, near), "k": slopes, "power": 4}
+    return traffic.load(links | {"t0": random.choice([0, 0.1, 0.1, 0.2, 0.3], count)}, trips)
+
+
+def assert_all_used_paths_tie(result):
+    """By SciPy's distances, which share no code with the assignment."""
+    network, paths = result.network, result.paths
+    is_so = result.objective == "so"
+    costs = network.marginal_times(result.link_flows) if is_so else result.link_times
+    direct = np.full((len(network.node_ids),) * 2, np.inf)
+    np.minimum.at(direct, (network.tails, network.heads), costs)
+    distances = csgraph.dijkstra(csgraph.csgraph_from_dense(direct, null_value=np.inf))
+    least = distances[network.origins, network.destinations]
+    assert result.status == "optimal"
+    assert (paths.links.sums(costs) - least[paths.pair]).max() <= 1.01e-12 * least.max()
+
+
+@pytest.mark.parametrize("solve", [traffic.system_optimum, traffic.user_equilibrium])
+def test_ties_with_flat_and_empty_links_converge_in_few_iterations(solve):
+    for seed in range(200):
+        assert_all_used_paths_tie(solve(tied_network(seed), iteration_limit=40))
+
+
+# In 189 a swap has a link on both of its sides, and in 756 a pair spreads over a hundred paths.
+@pytest.mark.parametrize("seed", [*range(20), 189, 756])
+def test_badly_scaled_grids_converge(seed):
+    assert_all_used_paths_tie(traffic.system_optimum(tied_grid(seed)))
+
+
+def test_a_flat_link_that_ties_with_an_empty_one_gives_a_proven_ratio():
+    """Two trips cross at a marginal time of 3, and the flow on the fastest link has 5 v^4 = 3."""
+    rows = [(0, 1, 2, 0), (1, 2, 0, 1), (2, 3, 2, 1), (2, 3, 4, 1), (0, 2, 1, 1), (2, 1, 0, 1)]
+    rows += [(1, 0, 0, 0), (1, 3, 3, 0), (2, 3, 0, 0), (0, 2, 3, 2), (0, 1, 0, 0), (3, 2, 0, 0)]
+    links = dict(zip(("tail", "head", "t0", "k"), zip(*rows, strict=True), strict=True))
+    network = traffic.load(links | {"power": 4}, {(1, 2): 1, (2, 3): 1, (0, 3): 1, (0, 1): 2})
+    policy = traffic.minimum_control_ratio(network)
+    assert policy.status == "optimal"
+    assert policy.control_ratio == pytest.approx((2 - 0.6**0.25) / 5, abs=1e-6)
