@@ -15,6 +15,7 @@ from colgen.support.arrays import Floats
 from .. import limits
 from ..network import Id
 from .cells import Origin, Problems, as_id, as_ids, as_numbers, decimal_mark
+from .measures import parse, stated_in
 from .names import LINK_COLUMNS, TRIP_COLUMNS, plain
 from .records import Request, Trips
 from .tables import (
@@ -27,6 +28,7 @@ from .tables import (
     split_rows,
     table_of,
 )
+from .units import trip_scale
 
 _NEEDED = tuple(TRIP_COLUMNS)
 
@@ -40,6 +42,7 @@ def _positions(*lists: list[Id]) -> tuple[list[Id], list[np.ndarray]]:
 def _of_table(table: Table, request: Request) -> Trips:
     zones, (origins, destinations) = _positions(table.ids("origin"), table.ids("destination"))
     amounts = table.numbers(["demand"], table.mark(["demand"], request))["demand"]
+    amounts = amounts * trip_scale(table.labels["demand"], table.origin.name, request)
     for quantity in _NEEDED:
         table.report(quantity, request)
     table.report_others(request)
@@ -102,6 +105,9 @@ def _of_grid(
             f"{name} is ambiguous: its first row and column may be zone labels or trips. If they "
             "are labels, leave the corner cell empty; if not, add labels"
         )
+    # The corner mostly says what the labels are, but it is also the place for the trips' unit.
+    has_unit = labelled and parse(stated_in(rows[0][0], "demand"), "demand")
+    scale = trip_scale(rows[0][0], name, request) if has_unit else 1.0
     if labelled:
         rows, lines, width = [row[1:] for row in rows[1:]], lines[1:], width - 1
     cells = [cell for row in rows for cell in row]
@@ -112,7 +118,9 @@ def _of_grid(
     values = as_numbers([cell.strip() or "0" for cell in cells], "demand", mark, problems)
     problems.report()
     labels = (row_ids, column_ids) if labelled else (None, None)
-    return trips_of_matrix(values.reshape(-1, width), Origin(name, lines.__getitem__), *labels)
+    return trips_of_matrix(
+        scale * values.reshape(-1, width), Origin(name, lines.__getitem__), *labels
+    )
 
 
 def _grid(text: str, delimiter: str, name: str) -> tuple[list[list[str]], list[int]]:

@@ -15,9 +15,10 @@ from .directions import UseGroups, open_to_cars, ways_of
 from .names import LINK_COLUMNS, NUMERIC, plain
 from .records import Links, Request
 from .tables import Table, missing_columns
-from .units import Units, minutes, unit_in, units_of
+from .units import ColumnUnits, Units
 
 _MOST_PER_LANE, _LEAST_PER_LANE = 3000.0, 300.0  # Vehicles an hour, for the median wide link.
+_MOST_DELAY = 20.0  # A stated time so many times the computed one, or so much less, is in doubt.
 _OFTEN_IDLE = ("length", "free_speed", "toll", "lanes")  # Text here is no fault until it is used.
 
 
@@ -46,7 +47,7 @@ class _Reader:
         self.origin = Origin(
             table.origin.name, lambda at: table.origin.place(self.ways.rows[at]), table.origin.unit
         )
-        self._problems = Problems(self.origin)
+        self._problems, self._units = Problems(self.origin), ColumnUnits(table, request)
         self._blank = np.full(len(self.ways.rows), np.nan)
         try:
             self._mark = table.mark(self._keys(*NUMERIC), request)
@@ -73,22 +74,58 @@ class _Reader:
         self._request.leave_out(self._table.short_name, [f"{each}{why}" for each in labels])
 
     def _values(self, quantity: str) -> Floats:
+        """Of a quantity that is used, so that any doubt about its unit matters."""
+        if self._has(quantity):
+            self._units.report(quantity)
+        return self._converted(quantity)
+
+    def _converted(self, quantity: str) -> Floats:
         """For each one-way link: its direction's column, else the common one, else the default."""
         given, (rows, back) = self._table.numbers(self._keys(quantity), self._mark), self.ways
         values = self._blank
         for way, takes in (("_ab", ~back), ("_ba", back), ("", True)):
             if (column := given.get(quantity + way)) is not None:
+                column = column * self._units.factor(quantity, quantity + way)
                 idle = np.isnan(values) & takes
                 values = np.where(idle, column[rows], values)
                 if not way and _differ(values, column[rows]):
                     self._leave_out([self._table.labels[quantity]], " (where _ab or _ba is given)")
-        return np.where(np.isnan(values), self._request.defaults.get(quantity, np.nan), values)
+        default = self._request.defaults.get(quantity, np.nan) * self._units.default_factor(
+            quantity
+        )
+        return np.where(np.isnan(values), default, values)
 
     def _idle_values(self, quantity: str) -> Floats:
         with suppress(InputError):
-            return self._values(quantity)
+            return self._converted(quantity)
         self._leave_out(self._labels(quantity))
         return self._blank
+
+    def _computed_times(self, stated: Floats) -> tuple[Floats, str]:
+        """Length over speed in the unit of the stated times, and a description of that."""
+        lengths, speeds, blank = (
+            self._values("length"),
+            self._values("free_speed"),
+            np.isnan(stated),
+        )
+        self._problems.amounts("length", lengths, blank)
+        self._problems.add("free_speed is not a positive number", blank & ~(speeds > 0))
+        time, (length, speed) = (
+            self._units.time(),
+            self._units.length_and_speed(self._context.units),
+        )
+        self._units.check_lengths(lengths, length)
+        assert speed.period is not None
+        computed = speed.period / time.size * lengths * length.size / (speeds * speed.size)
+        ratios = (stated / computed)[(stated > 0) & (computed > 0) & np.isfinite(computed)]
+        if len(ratios) and not 1 / _MOST_DELAY < np.median(ratios) < _MOST_DELAY:
+            self._request.notes.append(
+                f"{self.origin.name}: blank times are filled in {time.text}, but the stated ones "
+                f"are {np.median(ratios):.3g} times length / speed. State their unit in the "
+                "column's name, as in 'time (s)'."
+            )
+        parts = self._source("length", length.text), self._source("free_speed", speed.text)
+        return computed, f"{' / '.join(parts)}, in {time.text}"
 
     def _times(self) -> Floats:
         """Stated, or else from length and speed."""
@@ -98,19 +135,14 @@ class _Reader:
         if not self._has("free_flow_time") and (self._context.is_tntp or not derivable):
             error = missing_columns(name, LINK_COLUMNS, ["free_flow_time"])
             raise InputError(f"{error}, or else length and free_speed")
-        unit = next(filter(None, map(unit_in, self._labels("free_flow_time"))), "")
-        stated = [self._source("free_flow_time", unit or "the file's unit of time")]
+        unit = self._units.of("free_flow_time")
+        stated = [self._source("free_flow_time", unit.text if unit else "the file's unit of time")]
         derived = np.isnan(times) & (derivable and not self._context.is_tntp)
         if derived.any():
-            lengths, speeds = self._values("length"), self._values("free_speed")
-            self._problems.amounts("length", lengths, derived)
-            self._problems.add("free_speed is not a positive number", derived & ~(speeds > 0))
-            labels = [[*self._labels(quantity), ""][0] for quantity in ("length", "free_speed")]
-            units = units_of((labels[0], labels[1]), self._context.units, name, request)
-            times = np.where(derived, minutes(lengths, speeds, units, name, request), times)
-            parts = self._source("length", units.length), self._source("free_speed", units.speed)
-            stated = [*stated * self._has("free_flow_time"), f"{' / '.join(parts)}, in minutes"]
-        elif request.length_unit or request.speed_unit:
+            computed, source = self._computed_times(times)
+            times = np.where(derived, computed, times)
+            stated = [*stated * self._has("free_flow_time"), source]
+        elif request.speed_unit or (request.length_unit and not self._tolls_by_distance()):
             request.notes.append(f"{name} states its times, so the given units are not used.")
         if self._keys("free_speed") and not self._context.is_tntp and not derived.all():
             implied = self._idle_values("length") / self._idle_values("free_speed")
@@ -119,14 +151,25 @@ class _Reader:
         request.sources["free_flow_time"] = ", else ".join(stated)
         return times
 
+    def _capacity_per(self) -> str | None:
+        """What the option, or else the header, says of the column ``capacity``."""
+        for quantity, meant in (("link_capacity", "link"), ("lane_capacity", "lane")):
+            if (stated := self._units.capacity_per(quantity)) not in (None, meant):
+                raise InputError(
+                    f"{self.origin.name}: {self._labels(quantity)[0]!r} is per {meant} by its "
+                    f"name, and per {stated} by its unit. To go by the unit, name it with "
+                    "--column capacity=NAME (columns=)"
+                )
+        return self._request.capacity_per or self._units.capacity_per("capacity")
+
     def _is_per_lane(self) -> bool:
         """Of the column ``capacity``. GMNS counts it by the lane, and other formats by the link."""
-        if self._request.capacity_per:
-            return self._request.capacity_per == "lane"
+        if stated := self._capacity_per():
+            return stated == "lane"
         return is_gmns(self._table) and self._keys("capacity") in ([], ["capacity"])
 
     def _check_plausible(self, per_lane: Floats, was_per_lane: bool) -> None:
-        each = float(np.median(per_lane)) if len(per_lane) else _MOST_PER_LANE
+        each = float(np.median(per_lane)) / self._units.hours if len(per_lane) else _MOST_PER_LANE
         if (each > _MOST_PER_LANE) if was_per_lane else (each < _LEAST_PER_LANE):
             other = "link" if was_per_lane else "lane"
             self._request.notes.append(
@@ -142,6 +185,10 @@ class _Reader:
         by_lane = {quantity: each for quantity, each in by_lane.items() if self._has(quantity)}
         needs_lanes = np.isnan(capacities).any() and any(by_lane.values())
         lanes = (self._values if needs_lanes else self._idle_values)("lanes")
+        if self._units.capacity_per("capacity") == "lane" and not self._has("lanes"):
+            request.notes.append(
+                f"{self.origin.name} has capacities per lane and no lanes, so each link gets one."
+            )
         lanes, laneless = np.where(np.isnan(lanes), 1.0, lanes), np.zeros(len(lanes), bool)
         for quantity, per_lane in by_lane.items():
             blank = np.isnan(capacities)
@@ -159,7 +206,7 @@ class _Reader:
             if per_lane or request.capacity_per:
                 wide = blank & (lanes > 1) & np.isfinite(totals)
                 self._check_plausible((totals / lanes)[wide], per_lane)
-        if not any(by_lane.values()) and not request.capacity_per and (lanes != 1).any():
+        if not any(by_lane.values()) and not self._capacity_per() and (lanes != 1).any():
             why = " (capacity is per link, not per lane; see --capacity-per)"
             self._leave_out(self._labels("lanes"), why)
         request.sources["capacity"] = ", else ".join(used)
@@ -205,6 +252,19 @@ class _Reader:
         values = {"b": self._with_usual("b", 0.15), "power": self._with_usual("power", 4.0)}
         return {"capacity": capacities, **values}, laneless
 
+    def _tolls_by_distance(self) -> bool:
+        unit = self._units.of("toll")
+        return bool(self._request.factor("toll_weight", 0.0) and unit and "length" in unit.per)
+
+    def _tolls(self) -> Floats:
+        """For the whole link, also where the column is per unit of length. A blank is no toll."""
+        tolls = np.nan_to_num(self._values("toll"), nan=0.0, posinf=np.inf)
+        if not self._tolls_by_distance():
+            return tolls
+        factors = self._units.toll_factors(self._values("length"), self._context.units)
+        self._problems.amounts("length", factors, tolls != 0)
+        return np.where(tolls != 0, tolls * factors, 0.0)
+
     def _charges(self) -> dict[str, Floats]:
         request, values = self._request, {}
         for quantity, option in (("toll", "toll_weight"), ("length", "distance_weight")):
@@ -214,13 +274,11 @@ class _Reader:
                     f"{self.origin.name} has no '{quantity}' column to give a weight to"
                 )
             if weight:
-                given = self._values(quantity)
-                values[quantity] = (
-                    np.nan_to_num(given, nan=0.0, posinf=np.inf) if quantity == "toll" else given
-                )
-                request.sources[quantity] = (
-                    f"{self._source(quantity) or 'nothing'} x {weight:g}, added to the time"
-                )
+                values[quantity] = self._tolls() if quantity == "toll" else self._values(quantity)
+                source = self._source(quantity) or "nothing"
+                if quantity == "toll" and self._tolls_by_distance():
+                    source += f" x {self._source('length')}"
+                request.sources[quantity] = f"{source} x {weight:g}, added to the time"
         is_settled = request.toll_weight is not None or "toll_weight" in request.tags
         if not is_settled and np.nan_to_num(self._idle_values("toll")).any():
             self._leave_out(self._labels("toll"), " (without --toll-weight)")

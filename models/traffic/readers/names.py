@@ -5,7 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 
+from .measures import BRACKETS, split_suffix
+
 Names = Mapping[str, Sequence[str]]
+_DECORATION = re.compile(rf"{BRACKETS.pattern}|[\W_]")
 
 
 def _split(names: Mapping[str, str]) -> dict[str, Sequence[str]]:
@@ -74,7 +77,7 @@ QUANTITIES: Names = {**LINK_COLUMNS, **TRIP_COLUMNS, **NODE_COLUMNS}
 
 def plain(name: object) -> str:
     """A name without case, punctuation or a unit in brackets."""
-    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", str(name)[:200]).lower()
+    return _DECORATION.sub("", str(name)[:200]).lower()
 
 
 # Names, notes, geometry and classes, and other programs' keys and results. None bears on a time.
@@ -111,6 +114,21 @@ def by_direction(names: Names) -> Names:
     return {**names, **{key: each for key, each in ways.items() if key not in names}}
 
 
+def _with_unit(
+    texts: Sequence[str], positions: Sequence[int], key: str, aliases: Sequence[str]
+) -> list[int]:
+    """The columns that are named by an alias and then a unit, as ``travel_time_s`` is."""
+    quantity = key.removesuffix("_ab").removesuffix("_ba")
+    if quantity not in (*NUMERIC, "demand"):
+        return []
+    bare = {at: split_suffix(texts[at], quantity) for at in positions}
+    bare_names = {at: plain(name) for at, (name, unit) in bare.items() if unit}
+    for alias in aliases if bare_names else ():
+        if own := [at for at, name in bare_names.items() if name == plain(alias)]:
+            return own
+    return []
+
+
 def recognise(header: Sequence[object], names: Names) -> dict[str, list[int]]:
     """Where the header has each quantity. Several positions mean that nothing tells them apart."""
     texts = [str(cell).strip() for cell in header]
@@ -129,4 +147,8 @@ def recognise(header: Sequence[object], names: Names) -> dict[str, list[int]]:
             best = best or [at for at in alike if texts[at].lower() == alias.lower()] or alike
             found[quantity] = best[:1] if alias == "B" else best
             free[plain(alias)] = [at for at in alike if at not in found[quantity]]
+    left = sorted(position for positions in free.values() for position in positions)
+    for quantity, aliases in names.items():
+        if left and quantity not in found and (own := _with_unit(texts, left, quantity, aliases)):
+            found[quantity], left = own, [position for position in left if position not in own]
     return found

@@ -13,6 +13,7 @@ from colgen.support.arrays import Floats, Ints
 
 from ..network import Id
 from .cells import Origin
+from .measures import Unit
 from .names import NUMERIC, QUANTITIES, Names, by_direction, quantity_of
 
 
@@ -67,6 +68,8 @@ class Request:
     """The options that TNTP files state."""
     mapped: set[str] = attrs.field(factory=set, init=False)
     """The keys of ``columns`` that some table has had."""
+    trip_unit: Unit | None = attrs.field(default=None, init=False)
+    """What the demand's header states. The demand is read before the links."""
     _unused: dict[str, list[str]] = attrs.field(factory=dict, init=False)
 
     def __attrs_post_init__(self) -> None:

@@ -85,10 +85,13 @@ def is_tntp(text: str, path: Path) -> bool:
 
 def _header_names(line: str) -> list[str]:
     """Names may hold spaces, so a header without tabs is split at the names that are known."""
-    line = re.sub(r"\([^()]*\)|[~;]", " ", line[:2000])
-    if line.strip().count("\t") >= 2 and len(cells := line.strip().split("\t")) > 2:
-        return [cell for cell in cells if plain(cell)]
-    words, names = [word for word in line.split() if plain(word)], []
+    line = re.sub(r"[~;]", " ", line[:2000])
+    if line.strip().count("\t") >= 2:
+        words = re.sub(r"\s+(?=[(\[])", " ", line).strip().split("\t")
+        return [word for word in words if plain(word)]
+    # A unit in brackets stays with the word before it.
+    words = re.findall(r"[^\s(\[]+(?:\s*[(\[][^()\[\]]*[)\]])*", line)
+    words, names = [word for word in words if plain(word)], []
     while words:
         size = next((n for n in (4, 3, 2) if plain("".join(words[:n])) in _KNOWN), 1)
         names.append("".join(words[:size]))
