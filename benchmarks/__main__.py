@@ -40,6 +40,7 @@ SUITES = {
     "growth": scale.growth,
     "large": scale.large,
     "release": release.run,
+    "austin": release.austin,
     "jcp": tolling.proofs,
     "jcp-open": tolling.open_cases,
     "jcp-hard": tolling.hard,

@@ -17,6 +17,7 @@ _WANTED = {
     **dict.fromkeys(("Terrassa-Asymmetric", "Berlin-Center"), _NOISE),
     "Philadelphia": 2.0,
 }
+_AUSTIN_SCALES = ("0.5", "1", "1.5")  # Of its demand. `--only Austin@1` picks one.
 _SCRIPT = """
 import json, sys, time
 from benchmarks.measure import peak_gib
@@ -25,14 +26,15 @@ traffic.minimum_control_ratio("nine-node")
 times = []
 while sum(times) < float(sys.argv[2]):
     started = time.perf_counter()
-    policy = traffic.minimum_control_ratio(sys.argv[1])
+    network, scale = traffic.load(sys.argv[1]), float(sys.argv[3])
+    policy = traffic.minimum_control_ratio(network if scale == 1 else network.scaled(scale))
     times.append(time.perf_counter() - started)
 print(json.dumps([policy.status == "optimal" and policy.control_ratio, min(times), peak_gib()]))
 """
 
 
-def _mcr(checkout: Path, folder: Path) -> tuple[float, float, float]:
-    command = [sys.executable, "-W", "ignore", "-c", _SCRIPT, folder, str(_SECONDS)]
+def _mcr(checkout: Path, folder: Path, scale: str = "1") -> tuple[float, float, float]:
+    command = [sys.executable, "-W", "ignore", "-c", _SCRIPT, folder, str(_SECONDS), scale]
     return tuple(json.loads(subprocess.check_output(command, cwd=checkout)))
 
 
@@ -48,3 +50,18 @@ def run(setup: Setup) -> Iterator[Row]:
         yield Row(
             f"{name}, memory", f"{gib:.2f} GiB", f"0.1.0 {old_gib:.2f} GiB", "3 GiB", gib <= 3
         )
+
+
+def austin(setup: Setup) -> Iterator[Row]:
+    """Austin at several demand scales. Its almost empty links make the SO's last digits hard."""
+    if setup.baseline is None:
+        yield Row("all", "", "not measured; see --baseline")
+        return
+    for case in setup.chosen(*(f"Austin@{scale}" for scale in _AUSTIN_SCALES)):
+        name, scale = case.split("@")
+        ratio, ours, _ = _mcr(Path(__file__).parent.parent, setup.folder(name), scale)
+        old_ratio, theirs, _ = _mcr(setup.baseline, setup.folder(name), scale)
+        if not ratio:
+            raise AssertionError(f"{case}: the MCR is not proven")
+        agree(ratio, old_ratio, 1e-5, case)
+        yield speedup(f"{case}, {ratio:.4%}", ours, theirs, "0.1.0", 1)
