@@ -100,13 +100,10 @@ def assign(objective: str, gap: float, price_of_anarchy: bool, **options: Any) -
     job = _job(options)
     solve = traffic.system_optimum if objective == "so" else traffic.user_equilibrium
     result = solve(job.network(), gap=gap, **job.limits())
-    source = result if objective == "so" else result.network
-    extra = (
-        {"price_of_anarchy": traffic.price_of_anarchy(source, threads=options["threads"])}
-        if price_of_anarchy
-        else {}
-    )
-    job.finish(result, extra)
+    if price_of_anarchy:
+        job.finish(result, {"price_of_anarchy": job.price_of_anarchy(result)})
+    else:
+        job.finish(result)
 
 
 @main.command()
@@ -160,9 +157,9 @@ def pareto(points: int, **options: Any) -> None:
     from colgen.models import traffic
 
     job = _job(options)
-    job.finish(
-        traffic.pareto_frontier(job.network(), points, executor=job.executor(), **job.limits())
-    )
+    network, executor = job.network(), job.executor()
+    source = job.optimum_with_mcr(network) if options["plot"] else network
+    job.finish(traffic.pareto_frontier(source, points, executor=executor, **job.limits()))
 
 
 @main.command()

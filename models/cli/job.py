@@ -15,18 +15,20 @@ from colgen.support.clock import Clock
 from colgen.support.executors import DaskExecutor
 from colgen.support.files import check_writable, make_folder
 
+from ..traffic.assignment.equilibrium import anarchy_beside, system_optimum
 from ..traffic.exports import coordinates_of
 from ..traffic.loading import load
 from ..traffic.network import Network
 from ..traffic.readers.cells import as_id
 from ..traffic.readers.records import Request
-from ..traffic.results import Frontier
+from ..traffic.results import Assignment, Frontier, Policy
 from .summaries import show_result
 
 _READING = [
     field.name for field in attrs.fields(Request) if field.init and field.name != "check_counts"
 ]
 _TABLES = ("links", "od", "paths")
+_MCR_SHARE = 0.25  # Of the time limit, at most, for the MCR that a plot marks.
 
 
 class Job:
@@ -36,6 +38,7 @@ class Job:
         self._given = {name: value for name, value in options.items() if value is not None}
         self._clock = Clock(self._given.get("time_limit"))
         self._read_seconds = 0.0
+        self._mcr: Policy | None = None
         for name in ("out", "flows", "geojson", "table"):
             if name in self._given:
                 check_writable(self._given[name])
@@ -88,9 +91,26 @@ class Job:
             return None
         return click.get_current_context().with_resource(DaskExecutor(self._given["scheduler"]))
 
+    def price_of_anarchy(self, result: Assignment) -> float | None:
+        """Within what is left of the time limit."""
+        return anarchy_beside(result, self._clock, self._given.get("threads"))
+
+    def optimum_with_mcr(self, network: Network) -> Assignment:
+        """Solve the SO, and keep the MCR for a frontier's plot. Both count against the limit."""
+        from ..traffic.control.ratio import minimum_control_ratio
+
+        clock, threads = self._clock, self._given.get("threads")
+        optimum = system_optimum(network, time_limit=clock.remaining, threads=threads)
+        self._mcr = minimum_control_ratio(
+            optimum, time_limit=_MCR_SHARE * clock.remaining, threads=threads
+        )
+        if self._mcr.status == "interrupted":
+            raise KeyboardInterrupt
+        return optimum
+
     def _timed(self, result: Any) -> Any:
         if isinstance(result, Frontier):
-            return Frontier([self._timed(point) for point in result])
+            return attrs.evolve(result, points=[self._timed(point) for point in result])
         return attrs.evolve(result, seconds={**result.seconds, "read": self._read_seconds})
 
     def finish(self, result: Any, extra: Mapping[str, Any] | None = None) -> None:
@@ -121,4 +141,5 @@ class Job:
         draw: Any = plots.network_map if kind in ("map", "flow") else getattr(plots, kind)
         extra: dict[str, Any] = {"resize": True} if kind in ("map", "flow") else {}
         extra |= {"colour": "flow"} if kind == "flow" else {}
+        extra |= {"mcr": self._mcr} if kind == "frontier" else {}
         save(self._given["plot"], lambda axes: draw(result, axes[0], **extra))

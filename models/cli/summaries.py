@@ -10,6 +10,7 @@ import click
 import numpy as np
 
 from ..traffic.network import Network
+from ..traffic.records import shown
 from .printing import figure_text, show_json, show_lines, show_table
 from .progress import end_progress
 
@@ -22,24 +23,34 @@ _TITLES = {
     "pareto": "Pareto frontier",
     "partial": "Partial control",
 }
+_UNKNOWN = "unknown"
 
 
 def show_result(network: str, summary: Mapping[str, Any], as_json: bool) -> None:
     if as_json:
         return show_json(summary)
+    summary = shown(summary)
     problem = summary["objective" if summary["problem"] == "assign" else "problem"]
     names = ["status", "control_ratio", *["revenue"] * (problem == "jcp"), "saving", "even_saving"]
     lines = {name: summary[name] for name in names if name in summary}
     if "bound" in summary:
         bound = figure_text("time" if problem in ("jcp", "partial") else "ratio", summary["bound"])
-        lines["proven bound"] = f"{bound} (gap {summary['gap']:.2%})"
+        gap = "" if summary["gap"] is None else f" (gap {summary['gap']:.2%})"
+        lines["proven bound"] = bound + gap
     names = ["total_travel_time", "price_of_anarchy", "intrazonal_demand", "columns"]
-    lines |= {name: summary[name] for name in names if summary.get(name)}
+    lines |= {name: summary[name] for name in names if summary.get(name, 0) != 0}
     lines["assignment gap"] = f"{summary['relative_gap']:.1e}"
     lines["seconds"] = ", ".join(f"{step} {took:.2f}" for step, took in summary["seconds"].items())
-    show_lines(f"{_TITLES[problem]} of {network}", lines)
-    if "points" in summary:
-        show_table(summary["points"])
+    points = [
+        {name: value for name, value in point.items() if name != "settled"}
+        for point in summary.get("points", ())
+    ]
+    known = {name: _UNKNOWN if value is None else value for name, value in lines.items()}
+    show_lines(f"{_TITLES[problem]} of {network}", known)
+    if points:
+        show_table(points)
+    if any(value is None for row in (lines, *points) for value in row.values()):
+        click.echo("The missing figures need a solve that did not finish. Allow more time.")
 
 
 def show_verification(verdict: Any, document: Mapping[str, Any], as_json: bool) -> None:

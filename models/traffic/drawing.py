@@ -24,12 +24,19 @@ def headline(result: Assignment | Policy) -> str:
     if isinstance(result, Assignment):
         kind = _EQUILIBRIA[result.objective]
         figures = f"{kind}, total time {result.total_travel_time:,.7g}"
-    elif result.saving is not None:
+        if result.status != "optimal":
+            figures += f" at a gap of {result.relative_gap:.0e}"
+    elif not result.settled:
+        figures = f"unsettled flows, at a gap of {result.relative_gap:.0e}"
+    elif result.yardsticks and result.saving is None:
+        figures = f"an unknown saving with {result.control_ratio:.2%} controlled"
+    elif result.yardsticks:
         figures = f"{result.saving:.1%} of the saving with {result.control_ratio:.2%} controlled"
     elif result.settings["problem"] == "jcp":
         figures = f"revenue {result.revenue:,.6g} with {result.control_ratio:.2%} controlled"
     else:
         kind = _RATIOS.get(result.settings["problem"], "control ratio")
+        kind += "" if result.status == "optimal" else " at most"
         figures = f"{kind} {100 * result.control_ratio:.4g}%"
     name, figures = result.network.name, f"{figures} ({result.status})"
     return f"{name}: {figures}" if len(name + figures) < 55 else f"{name}\n{figures}"

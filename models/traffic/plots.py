@@ -50,6 +50,16 @@ def _shorten_beyond(ax: Any, bend: float, far: float) -> None:
     ax.text((bend + far) / 2, 0, "//", backgroundcolor="white", **where)
 
 
+def _named(figure: str, is_proven: bool) -> str:
+    """Without a proof, the best value that was found is only an upper bound."""
+    return figure if is_proven else f"{figure} ≤"
+
+
+def _explain(ax: Any, sentence: str) -> None:
+    """Say why the axes are empty."""
+    ax.text(0.5, 0.5, sentence, transform=ax.transAxes, ha="center", va="center")
+
+
 def _savings(result: Frontier, ax: Any) -> Any:
     points = result.summary()["points"]
     budgets = [100 * point["max_control_ratio"] for point in points]
@@ -60,38 +70,61 @@ def _savings(result: Frontier, ax: Any) -> Any:
         ax.plot(
             budgets, 100 * np.array([point[key] for point in points], float), style, label=label
         )
-    ax.plot(budgets[-1], 100, "^", markersize=9, label=f"MCR {budgets[-1]:.4g} %")
+    if points[-1]["saving"] is not None:
+        label = f"{_named('MCR', result.end_proven)} {budgets[-1]:.4g} %"
+        ax.plot(budgets[-1], 100 * points[-1]["saving"], "^", markersize=9, label=label)
+    if all(point["saving"] is None for point in points):
+        _explain(ax, "The saving is unknown: the UE or the SO was not reached.")
     ax.set_title(f"{result.network.name}: what partial control saves ({result.status})")
     legend_below(ax)
     return ax
 
 
-def frontier(result: Frontier, ax: Axes | None = None, *, mcr: float | None = None) -> Axes:
+def _mcr_of(result: Frontier, given: float | Policy | None) -> tuple[float, bool] | None:
+    """The MCR in percent and whether it is proven, or None if it is unknown."""
+    mcr = minimum_control_ratio(result.network) if given is None else given
+    if not isinstance(mcr, Policy):
+        return 100 * mcr, True
+    return (100 * mcr.control_ratio, mcr.status == "optimal") if mcr.settled else None
+
+
+def frontier(
+    result: Frontier, ax: Axes | None = None, *, mcr: float | Policy | None = None
+) -> Axes:
     """Revenue against control ratio, with the bound where a point is not proven.
 
-    The ZCRR, the ZRCR and the MCR are marked. The last is solved for, unless it is given. A
-    frontier of partial control shows its saving, beside that of control that is spread evenly.
+    The ZCRR, the ZRCR and the MCR are marked. The last is solved for, unless it is given as a
+    ratio or a policy. A frontier of partial control shows its saving, beside that of control that
+    is spread evenly.
     """
-    if result.points[0].saving is not None:
+    if result.points[0].yardsticks:
         return _savings(
             result, axes_of(ax, "Control budget (%)", "Share of the UE-to-SO saving (%)")
         )
     ax = axes_of(ax, "Control ratio (%)", "Revenue (units of time)")
+    ax.set_title(f"{result.network.name}: revenue against control ({result.status})")
+    if not all(point.settled for point in result):
+        _explain(ax, "The frontier is unknown: the SO was not reached.")
+        return ax
     ratios, revenues = [100 * p.control_ratio for p in result], [p.revenue for p in result]
     ax.plot(ratios, revenues, "o-", label="Best policy")
     if result.status != "optimal":
         budgets = [100 * point.settings["max_control_ratio"] for point in result]
         ax.plot(budgets, [p.bound for p in result], ".--", color="grey", label="Lower bound")
-    untolled = 100 * (minimum_control_ratio(result.network).control_ratio if mcr is None else mcr)
-    for x, y, marker, label in (
-        (ratios[0], revenues[0], "s", f"ZCRR {revenues[0]:,.6g}: tolls alone"),
-        (ratios[-1], revenues[-1], "D", f"ZRCR {ratios[-1]:.4g} %: no revenue"),
-        (untolled, 0.0, "^", f"MCR {untolled:.4g} %: no tolls"),
-    ):
+    zcrr, zrcr = (
+        _named("ZCRR", result.points[0].status == "optimal"),
+        _named("ZRCR", result.end_proven),
+    )
+    marks = [
+        (ratios[0], revenues[0], "s", f"{zcrr} {revenues[0]:,.6g}: tolls alone"),
+        (ratios[-1], revenues[-1], "D", f"{zrcr} {ratios[-1]:.4g} %: no revenue"),
+    ]
+    if found := _mcr_of(result, mcr):
+        marks.append((found[0], 0.0, "^", f"{_named('MCR', found[1])} {found[0]:.4g} %: no tolls"))
+    for x, y, marker, label in marks:
         ax.plot(x, y, marker, markersize=9, label=label)
-    if untolled > 2 * ratios[-1] > 0:
-        _shorten_beyond(ax, 1.05 * ratios[-1], untolled)
-    ax.set_title(f"{result.network.name}: revenue against control ({result.status})")
+    if found and found[0] > 2 * ratios[-1] > 0:
+        _shorten_beyond(ax, 1.05 * ratios[-1], found[0])
     legend_below(ax)
     return ax
 
@@ -120,7 +153,8 @@ def _draw_removals(ax: Any, result: Sweep, own: list[SweepPoint], name: str) -> 
     for whole in result.baselines:
         if whole["control_ratio"] is not None and all(whole[k] == own[0][k] for k in others):
             (level,) = _percent([whole])
-            ax.axhline(level, ls="--", color=line.get_color(), label=f"All links: {level:.4g} %")
+            label = f"{_named('All links:', whole['status'] == 'optimal')} {level:.4g} %"
+            ax.axhline(level, ls="--", color=line.get_color(), label=label)
     if failed := [each for each, p in zip(names, own, strict=True) if p["status"] == "failed"]:
         low = {"transform": ax.get_xaxis_transform(), "color": "grey", "clip_on": False}
         ax.plot(failed, [0] * len(failed), "x", label="Cuts trips off, or fails", **low)
@@ -133,7 +167,8 @@ def _draw_removals(ax: Any, result: Sweep, own: list[SweepPoint], name: str) -> 
 def sweep(result: Sweep, ax: Axes | None = None, *, label: str | None = None) -> Axes:
     """The MCR against the first field that varies, with a line for each value of the others.
 
-    A ring marks a point that is not proven. Removed links are drawn against the whole network.
+    A ring marks a point that is not proven, and one whose SO was not reached is left out. Removed
+    links are drawn against the whole network.
     """
     varying = [key for key in _AXES if len({str(point[key]) for point in result.points}) > 1]
     varying = varying or ["removed_links" if result.baselines else "demand_scale"]
@@ -150,7 +185,8 @@ def sweep(result: Sweep, ax: Axes | None = None, *, label: str | None = None) ->
             own = sorted((p for p in own if p[across] is not None), key=lambda point: point[across])
             positions = [point[across] for point in own]
             ax.plot(positions, _percent(own), ".-", label=name)
-        if unproven := [at for at, p in enumerate(own) if p["status"] not in ("optimal", "failed")]:
+        known = [at for at, point in enumerate(own) if point["control_ratio"] is not None]
+        if unproven := [at for at in known if own[at]["status"] != "optimal"]:
             heights = _percent([own[at] for at in unproven])
             ax.scatter([positions[at] for at in unproven], heights, 70, "none", edgecolors="black")
     for whole in result.baselines[:1] if across != "removed_links" and result.baselines else ():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -16,6 +17,8 @@ from .network import Network
 
 TIE = 1e-10
 """The relative width of a tie between costs; see ``control.choices.tie_widths``."""
+SETTLED_GAP = 1e-9
+"""The largest relative gap at which flows count as the optimum or equilibrium that was sought."""
 
 
 def why_stopped(status: Status) -> str:
@@ -25,6 +28,21 @@ def why_stopped(status: Status) -> str:
         Status.TIME_LIMIT: "The time limit was up before there was a proof",
         Status.INTERRUPTED: "Ctrl-C stopped the solve",
     }.get(status, "The solve made no more progress, and has no proof")
+
+
+def shown(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """A summary for people to read, without the answers that rest on unsettled flows.
+
+    Programs get those figures too, marked by ``settled``, because they are true of the result's own
+    paths and :func:`verify` rechecks them. An assignment's figures come with their gap, and stay.
+    """
+    figures = dict(summary)
+    if "points" in figures:
+        figures["points"] = [shown(point) for point in figures["points"]]
+    if not figures["settled"] and figures.get("problem") != "assign":
+        answers = ("control_ratio", "revenue", "objective", "total_travel_time")
+        figures |= {name: None for name in answers if name in figures}
+    return figures
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -45,10 +63,16 @@ class FlowRecord:
             "status": str(self.status),
             "total_travel_time": self.total_travel_time,
             "relative_gap": self.relative_gap,
+            "settled": self.settled,
             "total_demand": self.network.total_demand,
             "intrazonal_demand": self.network.intrazonal_demand,
             "seconds": {"read": 0.0, "assignment": 0.0, "optimisation": 0.0, **self.seconds},
         }
+
+    @property
+    def settled(self) -> bool:
+        """Whether the flows have converged. If not, the figures describe these flows alone."""
+        return bool(self.relative_gap <= SETTLED_GAP)
 
     @property
     def message(self) -> str:
@@ -138,15 +162,17 @@ class Prices:
 
 
 class Saving(NamedTuple):
-    """The total times that partial control is measured against."""
+    """The total times that partial control is measured against. Each is None if not reached."""
 
-    so: float
-    ue: float
+    so: float | None
+    ue: float | None
     even: float | None
-    """With the budget spread over all flows of the SO, if that equilibrium was reached."""
+    """With the budget spread over all flows of the SO."""
 
-    def share(self, total_time: float) -> float:
-        """Of the way from the UE to the SO, or 1 if they are the same."""
+    def share(self, total_time: float | None) -> float | None:
+        """Of the way from the UE to the SO, or 1 if they are the same. It needs all three times."""
+        if self.so is None or self.ue is None or total_time is None:
+            return None
         most = self.ue - self.so
         return min(1.0, (self.ue - total_time) / most) if most > 1e-10 * self.ue else 1.0
 
@@ -166,19 +192,33 @@ class PolicyRecord(FlowRecord):
     yardsticks: Saving | None = None
 
     def __repr__(self) -> str:
-        gain = f"revenue {self.revenue:.6g}" if self.saving is None else f"saving {self.saving:.2%}"
+        gain = f"revenue {self.revenue:.6g}"
+        if self.yardsticks:
+            gain = "saving unknown" if self.saving is None else f"saving {self.saving:.2%}"
         figures = f"control ratio {self.control_ratio:.4%}, {gain}"
+        if not self.settled:
+            figures = f"no figures, as the flows stopped at a gap of {self.relative_gap:.1e}"
         return f"<Policy ({self.settings['problem']}): {self.status}, {figures}>"
 
     @property
     def gap(self) -> float:
-        """The share of the objective that the bound leaves unproven."""
+        """The share of the objective that the bound leaves unproven.
+
+        It is NaN unless the flows are settled, since the objective then bounds nothing.
+        """
+        if not self.settled:
+            return math.nan
         return max(0.0, 1 - self.bound / self.objective) if self.objective > 0 else 0.0
 
     @property
     def saving(self) -> float | None:
-        """For partial control, the share of the UE-to-SO saving that it reaches."""
-        return self.yardsticks.share(self.total_travel_time) if self.yardsticks else None
+        """For partial control, the share of the UE-to-SO saving that it reaches.
+
+        It is None if the SO, the UE or the policy's own equilibrium was not reached.
+        """
+        if self.yardsticks is None or not self.settled:
+            return None
+        return self.yardsticks.share(self.total_travel_time)
 
     @property
     def additions(self) -> Floats:
@@ -188,8 +228,10 @@ class PolicyRecord(FlowRecord):
     def summary(self) -> dict[str, Any]:
         names = ("control_ratio", "revenue", "objective", "bound", "gap", "columns")
         figures = {**super().summary(), **{name: getattr(self, name) for name in names}}
+        if not self.settled:
+            figures["gap"] = None  # JSON has no NaN.
         if ends := self.yardsticks:
-            even = None if ends.even is None else ends.share(ends.even)
+            even = ends.share(ends.even)
             figures |= {"saving": self.saving, "even_saving": even, "total_times": ends._asdict()}
         return figures
 
@@ -202,6 +244,7 @@ class FrontierRecord(Generic[AnyPolicy]):
     """See :class:`Frontier`."""
 
     points: Sequence[AnyPolicy]
+    end_proven: bool = False
 
     def __repr__(self) -> str:
         return f"<Frontier: {self.status}, {len(self.points)} points>"
@@ -227,18 +270,17 @@ class FrontierRecord(Generic[AnyPolicy]):
 
     def summary(self) -> dict[str, Any]:
         """The figures that ``--json`` prints."""
-        is_partial = self.points[0].saving is not None
+        is_partial = self.points[0].yardsticks is not None
         gain = ("saving", "even_saving", "total_travel_time") if is_partial else ("revenue",)
-        points = [
-            {
-                "max_control_ratio": point.settings["max_control_ratio"],
-                **{name: point.summary()[name] for name in ("control_ratio", *gain, "bound")},
-                "status": str(point.status),
-            }
-            for point in self.points
-        ]
+        names = ("control_ratio", *gain, "bound", "status", "settled")
+        points = []
+        for point in self.points:
+            figures, budget = point.summary(), point.settings["max_control_ratio"]
+            points.append({"max_control_ratio": budget, **{name: figures[name] for name in names}})
         common = FlowRecord.summary(self.points[-1]) | {
             "problem": "partial" if is_partial else "pareto",
             "status": str(self.status),
+            "settled": all(point.settled for point in self.points),
+            "end_proven": self.end_proven,
         }
         return {**common, "columns": max(point.columns for point in self.points), "points": points}

@@ -9,7 +9,7 @@ import attrs
 from colgen.support.files import PathLike
 
 from .exports import frame, html_table, table_of, write_csv, write_geojson, write_tntp_flows
-from .records import TIE, AssignmentRecord, FrontierRecord, PolicyRecord, Prices
+from .records import TIE, AssignmentRecord, FrontierRecord, PolicyRecord, Prices, shown
 from .saving import save_result
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class _Output:
         save_result(self, path)
 
     def _repr_html_(self) -> str:
-        figures = self.summary()
+        figures = shown(self.summary())
         if points := figures.pop("points", None):
             return html_table(list(points[0]), [list(point.values()) for point in points])
         return html_table([], [item for item in figures.items() if not isinstance(item[1], dict)])
@@ -99,6 +99,7 @@ class Policy(PolicyRecord, _FlowOutput):
         ``(seconds, objective, bound)`` as they moved.
     yardsticks
         For partial control, the total times of the ``so``, the ``ue`` and ``even`` control.
+        Each is None if its solve did not finish.
     """
 
 
@@ -110,7 +111,9 @@ class Frontier(FrontierRecord[Policy], _Output):
     ----------
     points
         Policies by rising control budget, from the ZCRR to the ZRCR or from the UE to the MCR.
-        Their objective never rises.
+        Among those that are settled, the objective never rises.
+    end_proven
+        Whether the last budget is proven to be the ZRCR or the MCR. If not, it may be higher.
     """
 
     def table(self) -> pandas.DataFrame:

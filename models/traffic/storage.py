@@ -101,7 +101,8 @@ def _result(document: Mapping[str, Any], network: Network) -> Any:
                 raise Mismatch("A point states two different budgets")
         if Frontier(points).status != document["status"]:
             raise Mismatch(f"The status is {document['status']}, unlike that of the points")
-        return Frontier(points)
+        # Files from before this key know only the status of their points.
+        return Frontier(points, bool(document.get("end_proven", document["status"] == "optimal")))
     common: dict[str, Any] = {
         "network": network,
         "settings": settings,
@@ -119,7 +120,8 @@ def _result(document: Mapping[str, Any], network: Network) -> Any:
     common |= {name: float(document[name]) for name in _FIGURES}
     if settings["problem"] == "partial":
         ends = common["yardsticks"] = Saving(**document["total_times"])
-        if not abs(ends.share(common["total_travel_time"]) - document["saving"]) <= 1e-9:
+        stated, share = document["saving"], ends.share(common["total_travel_time"])
+        if stated is not None and (share is None or not abs(share - stated) <= 1e-9):
             raise Mismatch("The saving does not follow from the total times")
     return Policy(
         **common,

@@ -28,7 +28,8 @@ class Sweep:
     points
         A dict for each finished scenario, in the given order: the scenario's fields, ``status``,
         ``control_ratio``, ``bound``, ``total_travel_time`` and ``relative_gap``. One that could
-        not be solved has the status ``failed`` and an ``error``.
+        not be solved has the status ``failed`` and an ``error``. Where the system optimum was not
+        reached, the control ratio and the total time are None.
     status
         ``optimal`` if every scenario is, ``interrupted`` or ``time_limit`` if some were not
         reached, and else ``feasible``.

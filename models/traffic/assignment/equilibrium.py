@@ -124,20 +124,35 @@ def is_precise(optimum: Assignment) -> bool:
     return optimum.relative_gap <= FULL_GAP and optimum.worst_excess <= TIE / 10
 
 
+def anarchy_beside(result: Assignment, clock: Clock, threads: int | None) -> float | None:
+    """The price of anarchy, given the SO or the UE. It is None unless both settle in time."""
+    if result.status != Status.OPTIMAL:
+        return None
+    totals = {}
+    for objective in ("so", "ue"):
+        found = result
+        if objective != result.objective or not result.settled:
+            found = _assign(
+                result.network, objective, FULL_GAP, result, clock.remaining, None, threads
+            )
+        if found.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        if not found.settled:
+            return None
+        totals[objective] = found.total_travel_time
+    return totals["ue"] / totals["so"] if totals["so"] else 1.0
+
+
 def price_of_anarchy(source: Source, *, threads: int | None = None) -> float:
     """The total travel time of the user equilibrium over that of the system optimum.
 
     ``source`` is a network or its system optimum.
     """
     optimum = as_optimum(source, Clock(), threads)
-    selfish = user_equilibrium(optimum.network, start=optimum, threads=threads)
-    for each in (optimum, selfish):
-        if each.status == Status.INTERRUPTED:
-            raise KeyboardInterrupt
-        if each.status != Status.OPTIMAL:
-            raise InputError(
-                f"The {each.objective.upper()} stopped at a gap of {each.relative_gap:.1e}"
-            )
-    return (
-        selfish.total_travel_time / optimum.total_travel_time if optimum.total_travel_time else 1.0
-    )
+    if optimum.status == Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    if optimum.status != Status.OPTIMAL:
+        raise InputError(f"The SO stopped at a gap of {optimum.relative_gap:.1e}")
+    if (ratio := anarchy_beside(optimum, Clock(), threads)) is None:
+        raise InputError("The UE or the SO stopped before its flows had settled")
+    return ratio

@@ -61,8 +61,11 @@ def _verdict(result: TrafficResult, network: Network) -> Verification:
         verdict = _verdict(point, network)
         problems += [f"Point {number}: {each}" for each in verdict.problems]
         unchecked += [f"Point {number}: {each}" for each in verdict.unchecked]
-    if any(b.objective > a.objective * (1 + 1e-9) for a, b in itertools.pairwise(result)):
-        kind = "revenue" if result.points[0].saving is None else "total time"
+    is_partial = result.points[0].yardsticks is not None
+    # Flows that are short of their equilibrium can have any total time.
+    compared = [point for point in result if point.settled or not is_partial]
+    if any(b.objective > a.objective * (1 + 1e-9) for a, b in itertools.pairwise(compared)):
+        kind = "total time" if is_partial else "revenue"
         problems.append(f"The {kind} rises along the frontier")
     return Verification(tuple(problems), tuple(unchecked))
 

@@ -14,6 +14,7 @@ from colgen.pricing.resources import labels_from
 from colgen.pricing.shortest import pairs_of, search
 from colgen.pricing.star import grow_tree, new_tree, star_of
 from colgen.support.arrays import Floats, Ints
+from colgen.support.clock import check_time
 
 from ..results import Assignment
 from .choices import Choices, tie_widths
@@ -66,6 +67,7 @@ class Drivers:
 
     def _within_limits(self, pairs: Ints, prices: Floats) -> tuple[Floats, Paths]:
         """One origin's pairs, by one labelling search with time as the resource."""
+        check_time()
         choices, network = self._choices, self._choices.network
         source = int(network.origins[pairs[0]])
         tight = choices.tight[int(choices.pairs.sources.searchsorted(source))]

@@ -260,5 +260,6 @@ class ControlProblem:
         """Each pair's cheapest SV path and cheapest MMTT path, by the built-in searches."""
         selfish = np.flatnonzero(self._drivers.have_a_path)
         costs = np.full(len(self._choices.group), np.inf)
-        costs[selfish] = self._drivers.cheapest(selfish, prices)[0]
+        # Before the first round of pricing ends all prices are 0, and no time is left to search.
+        costs[selfish] = self._drivers.cheapest(selfish, prices)[0] if prices.any() else 0.0
         return costs, self._choices.least(prices)

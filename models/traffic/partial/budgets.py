@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -14,7 +13,13 @@ from colgen.pricing.star import star_of
 from colgen.problem.status import Status
 from colgen.support.clock import Clock
 
-from ..assignment.equilibrium import Source, as_optimum, user_equilibrium
+from ..assignment.equilibrium import (
+    Source,
+    as_optimum,
+    is_precise,
+    system_optimum,
+    user_equilibrium,
+)
 from ..assignment.iteration import Outcome
 from ..control.choices import tie_widths
 from ..control.ratio import minimum_control_ratio
@@ -35,13 +40,21 @@ def _candidate(result: Assignment | Policy) -> Candidate:
     return Candidate(result.total_travel_time, found)
 
 
+def _total_time(result: Assignment) -> float | None:
+    return result.total_travel_time if result.settled else None
+
+
 class _Budgets:
     """What all budgets of one network share: the two ends, and the MCR's policy."""
 
     def __init__(self, source: Source, clock: Clock, threads: int | None) -> None:
         self._threads, self._clock = threads, clock
-        optimum = self._optimum = as_optimum(source, clock.share(0.5), threads)
-        network, self._started = optimum.network, clock.elapsed
+        optimum = as_optimum(source, clock.share(0.5), threads)
+        if optimum is source and not is_precise(optimum):  # The saving needs the true SO.
+            optimum = system_optimum(
+                optimum.network, start=optimum, time_limit=0.5 * clock.remaining, threads=threads
+            )
+        self._optimum, network, self._started = optimum, optimum.network, clock.elapsed
         self.interrupted = optimum.status == Status.INTERRUPTED
         self._selfish = user_equilibrium(
             network, start=optimum, time_limit=self.allowance(0.6), threads=threads
@@ -62,6 +75,10 @@ class _Budgets:
 
     def _evenly(self, ratio: float, clock: Clock) -> float | None:
         """The total time with that share of each SO path's flow controlled."""
+        if not ratio:
+            return _total_time(self._selfish)
+        if clock.expired or not self._optimum.settled:
+            return None
         network, paths, selfish = self._optimum.network, self._optimum.paths, self._selfish.paths
         cavs = attrs.evolve(paths, flow=ratio * paths.flow)
         found = response(network, cavs, selfish, _PROOF, clock, self._threads)
@@ -85,16 +102,45 @@ class _Budgets:
         )
         return attrs.evolve(paths, controlled=paths.controlled & is_slow)
 
-    def solve(self, ratio: float, share: float, earlier: Sequence[Policy] = ()) -> Policy:
-        """``earlier`` policies are for smaller budgets."""
-        network, full, clock = self._optimum.network, self.full, Clock(self.allowance(share))
+    def _is_enough(self, ratio: float) -> bool:
+        """Whether the budget allows the MCR's policy."""
+        return ratio >= self.full.control_ratio * (1 - 1e-9) and ratio > 0
+
+    def _best_known(self, ratio: float, earlier: Policy | None) -> Assignment | Policy:
+        """Flows that are not settled can have any total time, so they are the last resort."""
+        if self._is_enough(ratio) and self.full.settled:
+            return self.full
+        known: list[Assignment | Policy] = [earlier] if earlier else []
+        known += [self._selfish, self.full] if self._is_enough(ratio) else [self._selfish]
+        return min(known, key=lambda each: (not each.settled, each.total_travel_time))
+
+    def _carried_over(self, earlier: Policy, ratio: float) -> Policy:
+        """The same policy for a larger budget, which takes no time."""
+        if not ratio:  # The MCR is 0, so all budgets are the same.
+            return earlier
+        bound = min(self._bound, earlier.total_travel_time)
+        return attrs.evolve(
+            earlier,
+            status=Status.INTERRUPTED if self.interrupted else Status.TIME_LIMIT,
+            settings={**earlier.settings, "max_control_ratio": float(ratio)},
+            bound=bound,
+            history=[(0.0, earlier.objective, bound)] if earlier.settled else [],
+            yardsticks=Saving(_total_time(self._optimum), _total_time(self._selfish), None),
+        )
+
+    def solve(self, ratio: float, share: float, earlier: Policy | None = None) -> Policy:
+        """Spend a ``share`` of the time that is left. ``earlier`` is for a smaller budget."""
+        network, clock = self._optimum.network, Clock(self.allowance(share))
+        known = self._best_known(ratio, earlier)
+        if earlier and known is earlier and clock.expired:
+            return self._carried_over(earlier, ratio)
+        # The search needs the ends only for their scale, so unsettled ones serve it too.
         ends = self._optimum.total_travel_time, self._selfish.total_travel_time
-        is_enough = ratio >= full.control_ratio * (1 - 1e-9) and ratio > 0
-        known: list[Assignment | Policy] = [full] if is_enough else [self._selfish, *earlier]
-        best = _candidate(min(known, key=lambda each: each.total_travel_time))
-        finder = Search(network, ratio * network.total_demand, best, ends, self._threads)
-        even = self._evenly(ratio, clock.share(0.2)) if ratio else ends[1]
-        if ratio and not is_enough and not self.interrupted:
+        finder = Search(
+            network, ratio * network.total_demand, _candidate(known), ends, self._threads
+        )
+        even = self._evenly(ratio, clock.share(0.2))
+        if ratio and not (known is self.full or self.interrupted or clock.expired):
             try:
                 finder.run(self._starts(ratio, clock.share(0.1)), clock)
             except KeyboardInterrupt:
@@ -124,7 +170,7 @@ class _Budgets:
             columns=finder.columns,
             duals=self._prices,
             history=[(*step, bound) for step in finder.history],
-            yardsticks=Saving(*ends, even),
+            yardsticks=Saving(_total_time(self._optimum), _total_time(self._selfish), even),
         )
 
 
@@ -139,7 +185,8 @@ def partial_control(
 
     All other trips are in equilibrium. The policy's ``saving`` is the share of the way from the
     UE's total time to the SO's. The problem is not convex and the bound is the SO's total time, so
-    the status is ``optimal`` only without a budget or from the MCR up.
+    the status is ``optimal`` only without a budget or from the MCR up. The saving is None if time
+    runs out before the UE and the SO are solved.
 
     Parameters
     ----------
@@ -162,14 +209,14 @@ def partial_frontier(
 ) -> Frontier:
     """:func:`partial_control` at evenly spaced budgets from 0 to the MCR. The saving never falls.
 
-    ``points`` counts both ends, and ``time_limit`` is for all of them.
+    ``points`` counts both ends, and ``time_limit`` is for all of them. Points that it leaves no
+    time for keep the policy of the point before.
     """
     if not isinstance(points, int | np.integer) or not 2 <= points <= _MOST_POINTS:
         raise InputError(f"A frontier needs from 2 to {_MOST_POINTS} points, not {points}")
     budgets, found = _Budgets(source, Clock(time_limit), threads), list[Policy]()
     for number, ratio in enumerate(np.linspace(0, budgets.full.control_ratio, points).tolist()):
         _LOGGER.info("Frontier: point %d of %d", number + 1, points, extra={"keep": True})
-        found.append(
-            budgets.solve(ratio, 1 / (points - number - 0.7) if number < points - 1 else 0.9, found)
-        )
-    return Frontier(found)
+        share = 1 / (points - number - 0.7) if number < points - 1 else 0.9
+        found.append(budgets.solve(ratio, share, found[-1] if found else None))
+    return Frontier(found, budgets.full.status == Status.OPTIMAL)

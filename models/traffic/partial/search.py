@@ -16,6 +16,7 @@ from colgen.support.clock import Clock
 from ..assignment.iteration import FULL_GAP, Outcome
 from ..flows import PathFlows
 from ..network import Network
+from ..records import SETTLED_GAP
 from .descent import Descent
 from .mixed import response, together
 
@@ -24,7 +25,6 @@ _FIRST_STEPS, _MOST_STEPS = 200, 6_400  # Of a run. Each is twice as long as the
 _FIRST_PENALTIES, _LAST_PENALTY = (0.3, 8.0), 1_000.0
 _POLISH_STEPS, _POLISH_PENALTIES = 400, (30.0, 1e6)
 _PRICING_STEPS, _JUDGINGS = 20, 8  # Steps between pricings, and equilibria in a run.
-_JUDGING_GAP = 1e-9
 _PATIENCE, _WORTHWHILE = 6, 1e-3  # So many runs that gain less of the saving end the search.
 
 
@@ -35,6 +35,11 @@ class Candidate(NamedTuple):
     @property
     def paths(self) -> PathFlows:
         return together(self.outcome.paths)
+
+    @property
+    def merit(self) -> float:
+        """The total time to beat. Flows that are short of their equilibrium lose to any policy."""
+        return self.total_time if self.outcome.gaps[0] <= SETTLED_GAP else math.inf
 
 
 class Search:
@@ -50,7 +55,7 @@ class Search:
     ) -> None:
         self._network, self._budget, self._threads = network, budget, threads
         self.best, self._ends, self._clock = first, ends, Clock()
-        self.history = [(0.0, first.total_time)]
+        self.history = [(0.0, first.total_time)] if first.merit < math.inf else []
         self.columns, self._random = 0, np.random.default_rng(0)
 
     def _judged(
@@ -59,16 +64,16 @@ class Search:
         found = response(self._network, cavs, svs, gap, clock, self._threads)
         if found.status == Status.INTERRUPTED:
             raise KeyboardInterrupt
-        if found.gaps[0] > _JUDGING_GAP:
+        if found.gaps[0] > SETTLED_GAP:
             return None
         return Candidate(self._network.total_time(found.link_flows), found)
 
     def _offer(self, descent: Descent, clock: Clock) -> None:
-        found = self._judged(*descent.flows(), _JUDGING_GAP, clock)
-        if found and found.total_time < self.best.total_time * (1 - 1e-12):
-            self.best, (least, most) = found, self._ends
+        found = self._judged(*descent.flows(), SETTLED_GAP, clock)
+        if found and found.total_time < self.best.merit * (1 - 1e-12):
+            self.best = found
             self.history.append((self._clock.elapsed, found.total_time))
-            _LOGGER.info("Saving %.2f%%", 100 * (most - found.total_time) / (most - least))
+            _LOGGER.info("Total time %.8g", found.total_time)
 
     def _run(
         self, start: PathFlows, penalties: tuple[float, float], steps: int, clock: Clock
@@ -97,18 +102,20 @@ class Search:
     def run(self, starts: Sequence[PathFlows], clock: Clock) -> None:
         """Runs take turns to start from the best policy, and from these, cut down to the budget."""
         for start in starts:
+            if clock.expired:
+                return
             self._offer(Descent(self._network, start, self._budget, self._threads), clock)
         searching, (least, most) = clock.share(0.9), self._ends
         runs, idle, steps = 0, 0, _FIRST_STEPS
-        while idle < _PATIENCE and not searching.expired and self.best.total_time > least:
-            before, (turn, is_new) = self.best.total_time, divmod(runs + 1, 2)
+        while idle < _PATIENCE and not searching.expired and self.best.merit > least:
+            before, (turn, is_new) = self.best.merit, divmod(runs + 1, 2)
             start = starts[turn % len(starts)] if is_new else self.best.paths
             start = self._shaken(start) if is_new and turn >= len(starts) else start
             penalty = math.exp(self._random.uniform(*np.log(_FIRST_PENALTIES)))
             self._run(start, (penalty, _LAST_PENALTY), steps, searching)
-            gains = before - self.best.total_time > _WORTHWHILE * (most - least)
+            gains = before - self.best.merit > _WORTHWHILE * (most - least)
             runs, idle, steps = runs + 1, 0 if gains else idle + 1, min(2 * steps, _MOST_STEPS)
         if not clock.expired:
             self._run(self.best.paths, _POLISH_PENALTIES, _POLISH_STEPS, clock.share(0.5))
-        if len(parts := self.best.outcome.paths) > 1:
+        if len(parts := self.best.outcome.paths) > 1 and not clock.expired:
             self.best = self._judged(parts[1], parts[0], FULL_GAP, clock) or self.best

@@ -175,6 +175,8 @@ class Reproduction:
         effort = self._effort
         threads = self._threads
         network = optimum.network
+        if not optimum.settled:
+            raise InputError(f"Its system optimum stopped at a gap of {optimum.relative_gap:.1e}")
         mcr = _unless_interrupted(minimum_control_ratio(optimum, threads=threads))
         sizes = {
             "zones": len(network.zones),

@@ -99,6 +99,8 @@ def _solve(base: Assignment, scenario: Scenario, seconds: float, threads: int | 
     except Exception as error:
         return _failed(scenario, error)
     found = {name: getattr(policy, name) for name in _FIGURES}
+    if not policy.settled:  # These would describe flows that are not the system optimum.
+        found |= {"control_ratio": None, "total_travel_time": None}
     return {**_described(scenario), "status": str(policy.status), **found}
 
 

@@ -22,6 +22,7 @@ from .joint import PATH_CAP, TIME_LIMIT, Found, Joint
 
 _LOGGER = logging.getLogger("colgen.traffic")
 _MOST_POINTS = 1000
+_RECENT = 6  # A point starts from both ends and so many points before it. Each takes time to load.
 
 
 def _monotone(points: list[Policy], searched: bool) -> list[Policy]:
@@ -40,6 +41,14 @@ def _monotone(points: list[Policy], searched: bool) -> list[Policy]:
     return points
 
 
+def _carried_over(earlier: Policy, ratio: float) -> Policy:
+    """The same policy for a larger budget, for which it has no bound."""
+    settings = {**earlier.settings, "max_control_ratio": ratio}
+    return attrs.evolve(
+        earlier, settings=settings, status=Status.TIME_LIMIT, bound=0.0, duals=None, history=[]
+    )
+
+
 def pareto_frontier(
     source: Source,
     points: int = 8,
@@ -56,8 +65,9 @@ def pareto_frontier(
 
     ``points`` counts both ends, and ``time_limit`` is for all of them. The last point is the best
     ZRCR that was found, and optimal for its budget even if no proof shows that budget to be the
-    least. With an ``executor`` the inner points are solved side by side, each with the time that it
-    would have had in turn. The other options are those of :func:`zero_revenue_control_ratio`.
+    least. Inner points that the limit leaves no time for keep the policy of the point before. With
+    an ``executor`` they are solved side by side, each with the time that it would have had in turn.
+    The other options are those of :func:`zero_revenue_control_ratio`.
     """
     if not isinstance(points, int | np.integer) or not 2 <= points <= _MOST_POINTS:
         raise InputError(f"A frontier needs from 2 to {_MOST_POINTS} points, not {points}")
@@ -78,32 +88,37 @@ def pareto_frontier(
         known.extend([found] if found else [])
         return found
 
+    def solve_inner(ratio: float, share: float) -> Found | None:
+        starts = [*known[:2], *known[2:][-_RECENT:]]
+        return solve(ratio, share, starts) if allowance(share) else None
+
     free = solve(None, 2 / (points + 2), ())
     ratios = np.linspace(0, joint.policy(None, free, 0.0).control_ratio, points).tolist()
     found = [solve(0.0, 2 / points, ())]
     inner = ratios[1:-1]
     if executor is None:
-        found += [
-            solve(ratio, 1 / (len(inner) - at), list(known)) for at, ratio in enumerate(inner)
-        ]
+        found += [solve_inner(ratio, 1 / (len(inner) - at)) for at, ratio in enumerate(inner)]
     else:
         seconds = allowance(1 / max(1, len(inner)))
-        tasks = [(ratio, seconds, known) for ratio in inner]
-        apart = dict(as_finished(executor, Joint.search_apart, joint, tasks, Clock()))
+        tasks = [(ratio, seconds, known) for ratio in inner if seconds]
+        apart = dict(as_finished(executor, Joint.search_apart, joint, tasks, clock))
         lost = [at for at in sorted(apart) if isinstance(apart[at], BaseException)]
         for done, at in enumerate(lost):
             _LOGGER.warning("A point failed on the executor, and is solved here: %r", apart[at])
-            apart[at] = solve(inner[at], 1 / (len(lost) - done), list(known))
-        found += [apart[at] for at in range(len(inner))]
+            apart[at] = solve_inner(inner[at], 1 / (len(lost) - done))
+        found += [apart.get(at) for at in range(len(inner))]
     found.append(free and free._replace(bound=0.0, history=[], prices=None))
     seconds = clock.elapsed - started
-    policies = [
-        joint.policy(ratio, each, seconds) for ratio, each in zip(ratios, found, strict=True)
-    ]
+    policies = list[Policy]()
+    for number, (ratio, each) in enumerate(zip(ratios, found, strict=True)):
+        if each is None and 0 < number < points - 1 and not allowance(1.0):
+            policies.append(_carried_over(policies[-1], ratio))
+        else:
+            policies.append(joint.policy(ratio, each, seconds))
     traced = _monotone(policies, free is not None)
     if any(each.status == Status.INTERRUPTED for each in known):
         traced = [
             each if each.status == Status.OPTIMAL else attrs.evolve(each, status=Status.INTERRUPTED)
             for each in traced
         ]
-    return Frontier(traced)
+    return Frontier(traced, free is not None and free.status == Status.OPTIMAL)
