@@ -49,7 +49,8 @@ SUITES = {
     "ties": ties.run,
     "verdicts": verdicts.run,
     "pruning": pruning.run,
-    "checks": checks.run,
+    "checks": checks.evidence,
+    "contracts": checks.contracts,
 }
 
 

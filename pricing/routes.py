@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -210,17 +210,16 @@ class RoutePricing:
             (np.isinf(weights) == np.isinf(weights[self._opposite])).all()
         )
 
-    def _checked_column(self, route: tuple[int, ...]) -> Column:
+    def _check_data(self, routes: Iterable[tuple[int, ...]], columns: list[Column]) -> None:
         """Cuts and fixings know a route by its column's data, so that must be the route."""
-        column = self._column(list(route))
-        data = getattr(column, "data", None)
-        stops = tuple(data) if np.iterable(data) else None
-        if stops != route and not (self._reversible and stops == route[::-1]):
-            raise InputError(
-                f"the column of the route through {list(route)} has the data {data!r}. It must be "
-                "just those vertices, without the source and the target"
-            )
-        return column
+        for route, column in zip(routes, columns, strict=True):
+            data = getattr(column, "data", None)
+            stops = tuple(data) if np.iterable(data) else None
+            if stops != route and not (self._reversible and stops == route[::-1]):
+                raise InputError(
+                    f"the column of the route through {list(route)} has the data {data!r}. It must "
+                    "be just those vertices, without the source and the target"
+                )
 
     def _columns(self, paths: Paths, reduced_costs: Floats, weights: Floats) -> list[Column]:
         stops = self._stops(paths)
@@ -229,7 +228,9 @@ class RoutePricing:
         if self._is_reversible(weights):
             routes = [min(route, route[::-1]) for route in routes]
         cost_of = dict(zip(routes, reduced_costs.tolist(), strict=True))
-        return Searched(map(self._checked_column, cost_of), np.array(list(cost_of.values())))
+        columns = [self._column(list(route)) for route in cost_of]
+        self._check_data(cost_of, columns)
+        return Searched(columns, np.array(list(cost_of.values())))
 
     def _below(self, listed: Paths, duals: Duals, most: float) -> tuple[Floats, Paths]:
         """The listed routes whose reduced cost is at most so much, with that cost."""

@@ -132,11 +132,13 @@ def _trial_cuts(master: Master, columns: Sequence[Column]) -> list[Cut]:
     if keys:
         return [Cut(originals={key: 1.0}, lower=0, upper=1, name=key) for key in keys[:200]]
 
+    statement = master.statement
+
     def entry(row: int, column: Column) -> float:
-        packed = pack([column], master.statement.names)
+        packed = pack([column], statement.names)
         return float(packed.values[packed.rows == row].sum())
 
-    rows = range(min(len(master.statement.row_lower), 20))
+    rows = range(min(len(statement.row_lower), 20))
     return [Cut(coefficient=partial(entry, row), lower=0, upper=1) for row in rows]
 
 

@@ -42,15 +42,17 @@ def duals(
     """
     size = scale * draw(st.sampled_from([1, 1, 1, 1 / 8, 16, 2**20]))
 
+    statement = master.statement
+
     def dual(lower: float, upper: float) -> float:
         signs = [sign for sign, bound in ((1, lower), (-1, upper)) if np.isfinite(bound)] or [0]
-        return master.statement.sign * draw(st.sampled_from(signs)) * draw(_numbers(size)) + 0.0
+        return statement.sign * draw(st.sampled_from(signs)) * draw(_numbers(size)) + 0.0
 
-    values = np.array(list(map(dual, master.statement.row_lower, master.statement.row_upper)))
+    values = np.array(list(map(dual, statement.row_lower, statement.row_upper)))
     drawn = () if decisions is None else list(draw(decisions))
     chosen = draw(st.lists(st.sampled_from(cuts), max_size=3, unique_by=id)) if cuts else []
     priced = [(cut, price) for cut in chosen if (price := dual(cut.lower, cut.upper))]
-    return Duals(master.statement.names, values, master.sense, decisions=drawn, cuts=priced)
+    return Duals(statement.names, values, statement.sense, decisions=drawn, cuts=priced)
 
 
 @st.composite

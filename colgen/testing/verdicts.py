@@ -53,16 +53,13 @@ class RationalMaster:
         cuts: Iterable[Cut] = (),
     ) -> None:
         program = enumerated_program(master, pricing, columns, False)
-        self._master, self._offset = master, Fraction(program.offset)
-        self._row_names = [
-            master.statement.names.describe(row) for row in range(len(master.statement.row_lower))
-        ]
+        statement = self._statement = master.statement
+        self._offset = Fraction(program.offset)
+        self._row_names = list(map(statement.names.describe, range(len(statement.row_lower))))
         self._row_names += [f"the total of '{block.name}'" for block in bounded_blocks(pricing)]
         ends = zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True)
         self._rows = [(exact(lower), exact(upper)) for lower, upper in ends]
-        names = [
-            f"{v.name}[{at}]" for v in master.statement.variables.values() for at in range(v.size)
-        ]
+        names = [f"{v.name}[{at}]" for v in statement.variables.values() for at in range(v.size)]
         names += [f"the column with cost {c.cost:g} and {dict(c.entries)}" for c in columns]
         self._variables = [self._variable(program, *each) for each in enumerate(names)]
         for cut in cuts:
@@ -79,7 +76,7 @@ class RationalMaster:
         return _Variable(name, Fraction(program.costs[at]), stated, *ends)
 
     def _add_cut(self, cut: Cut, columns: Sequence[Column]) -> None:
-        static = np.zeros(len(self._master.statement.lower))
+        static = np.zeros(len(self._statement.lower))
         for family, given in cut.variables.items():
             static[family.span] = Column(0.0, {Rows(*family): given}).dense(Rows(*family))
         entries = [*static.tolist(), *map(cut.entry, columns)]
