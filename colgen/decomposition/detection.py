@@ -44,10 +44,6 @@ class _Detector:
                 if rest.any():
                     yield np.isin(family, chosen) | rest
 
-    def may_be_master(self, rows: Bools) -> bool:
-        """A quick test that spares finding the blocks where the score would be 0."""
-        return bool(self._lengths[rows].sum() <= _MOST_MASTER_ENTRIES * self._lengths.sum())
-
     def masters(self) -> Iterator[Bools]:
         """By the rows' names, by their kind, and by their length."""
         program = self._model.program
@@ -105,9 +101,7 @@ def detect(model: CompactModel) -> Structure | None:
         return None
     detector, by_row = _Detector(model), model.by_row
     masters = {master.tobytes(): master for master in detector.masters()}.values()
-    candidates = (
-        components(by_row, master) for master in masters if detector.may_be_master(master)
-    )
+    candidates = (components(by_row, master) for master in masters)
     best = max(candidates, key=detector.score)
     if not detector.score(best):
         no_rows = np.zeros(by_row.shape[0], bool)

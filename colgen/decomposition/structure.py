@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..support.arrays import Bools, Ints, owners
+from ..support.arrays import Bools, Ints
 
 MASTER, LINKING, UNLISTED = -1, -2, -3
 
@@ -34,7 +34,7 @@ def structure_of(by_row: sparse.csr_array, of_row: Ints, linking: Bools | None =
     of_row = np.where(np.diff(by_row.indptr) > 0, of_row, MASTER)
     numbers = np.unique(of_row[of_row >= 0])
     of_row = np.where(of_row >= 0, numbers.searchsorted(of_row), MASTER)
-    block = of_row[owners(by_row.indptr)]
+    block = np.repeat(of_row, np.diff(by_row.indptr))
     variable, block = by_row.indices[block >= 0], block[block >= 0]
     lowest, highest = np.full(by_row.shape[1], len(numbers)), np.full(by_row.shape[1], MASTER)
     np.minimum.at(lowest, variable, block)
@@ -46,12 +46,16 @@ def structure_of(by_row: sparse.csr_array, of_row: Ints, linking: Bools | None =
 def components(by_row: sparse.csr_array, master: Bools, linking: Bools | None = None) -> Structure:
     """Each connected part of the other rows is a block. ``linking`` variables connect nothing."""
     rows, count = by_row.shape
-    row, variable = owners(by_row.indptr), by_row.indices
-    kept = ~master[row] if linking is None else ~master[row] & ~linking[variable]
-    edges = (np.ones(np.count_nonzero(kept), bool), (row[kept], variable[kept] + rows))
+    # Detection calls this for hundreds of candidates, so the graph is built in compressed form.
+    kept = np.repeat(~master, np.diff(by_row.indptr))
+    if linking is not None:
+        kept &= ~linking[by_row.indices]
+    entries = np.flatnonzero(kept)
+    first = np.pad(entries.searchsorted(by_row.indptr), (0, count), "edge")
+    edges = (np.ones(len(entries)), by_row.indices[entries] + rows, first)
     graph = sparse.csr_array(edges, (rows + count, rows + count))
     labels = csgraph.connected_components(graph, directed=False)[1][:rows]
-    has_own_variable = np.bincount(row[kept], minlength=rows) > 0
+    has_own_variable = np.diff(first[: rows + 1]) > 0
     return structure_of(by_row, np.where(has_own_variable, labels, MASTER), linking)
 
 
