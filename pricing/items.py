@@ -26,9 +26,10 @@ _LATEST_COLUMNS = 1000
 class Item(NamedTuple):
     """A row of the master or, where it is unclear which row that is, a stop of one block."""
 
+    is_stop: bool
     number: int
-    block: int = -1
-    """The position of the block whose stop this is, or -1 for a row."""
+    block: int = 0
+    """The position of the block whose stop this is."""
 
 
 def stops_in(data: Sequence[Any]) -> Paths:
@@ -64,7 +65,7 @@ def _items_of_block(solution: Solution, block: int) -> dict[int, Item]:
     row_with = {signature: row for row, signature in of_rows.items()}
     alike = Counter([*of_rows.values(), *of_stops.values()])
     return {
-        stop: Item(row_with[signature]) if alike[signature] == 2 else Item(stop, block)
+        stop: Item(False, row_with[signature]) if alike[signature] == 2 else Item(True, stop, block)
         for stop, signature in of_stops.items()
         if signature in row_with
     }

@@ -3,29 +3,59 @@
 from __future__ import annotations
 
 import warnings
+from typing import cast
 
 import numba
 import numpy as np
 from numba.core import types
+from numba.core.dispatcher import Dispatcher
 
 from colgen.errors import InputError, InputWarning
 
 from .label_search import OwnResources
 
 
-def _stores_fractions(own: OwnResources, state: np.ndarray) -> bool:
-    """Whether ``extend`` assigns floats to such a state, which numba would cut off in silence."""
+def _is_wider(value: types.Type, dtype: types.Type) -> bool:
+    """Whether a value is of a wider kind of number than the dtype: a float, or no boolean."""
+    kind = getattr(value, "dtype", value)
+    return isinstance(kind, types.Float) or (dtype == types.boolean and kind != types.boolean)
+
+
+def _cuts_values_off(
+    function: Dispatcher, arguments: tuple[types.Type, ...], dtype: types.Type
+) -> bool:
+    """Whether a function, or one that it calls, assigns a wider number to an array of the dtype.
+
+    numba would cut such a number off in silence. Each step of a compiled function has a signature:
+    that of ``state[i] = x`` or of ``state += x`` starts with the array and ends with the value.
+    """
+    fresh = numba.njit(function.py_func)
+    fresh.compile(arguments)  # Code from a cache would lack the types of its steps.
+    described = fresh.overloads[arguments].fndesc
+    for step, signature in described.calltypes.items():
+        given = tuple(signature.args) if signature else ()
+        if not any(isinstance(each, types.Array) and each.dtype == dtype for each in given):
+            continue
+        kind = "assignment" if signature.return_type == types.none else step.op
+        if getattr(step, "op", None) == "call":
+            callee = described.typemap[step.func.name]
+            if isinstance(callee, types.Dispatcher):
+                if _cuts_values_off(callee.dispatcher, given, dtype):
+                    return True
+                continue
+        is_target = getattr(given[0], "dtype", None) == dtype
+        if kind in ("assignment", "inplace_binop") and is_target and _is_wider(given[-1], dtype):
+            return True
+    return False
+
+
+def _fits_its_dtype(own: OwnResources, state: np.ndarray) -> bool:
     state_type = numba.typeof(state)
     arguments = (state_type, types.int64, types.int64, types.int64, numba.typeof(own.data))
-    fresh = numba.njit(own.extend.py_func)  # type: ignore[attr-defined]
-    fresh.compile(arguments)  # Code from a cache would lack the types of its steps.
-    return any(
-        step.return_type == types.none
-        and len(step.args) == 3
-        and step.args[0] == state_type
-        and isinstance(getattr(step.args[2], "dtype", step.args[2]), types.Float)
-        for step in fresh.overloads[arguments].fndesc.calltypes.values()
-    )
+    try:
+        return not _cuts_values_off(cast(Dispatcher, own.extend), arguments, state_type.dtype)
+    except Exception:  # It does not even compile for this dtype. numba's errors have many types.
+        return False
 
 
 def with_checked_state(own: OwnResources) -> OwnResources:
@@ -39,11 +69,12 @@ def with_checked_state(own: OwnResources) -> OwnResources:
             f"not one of {state.dtype} with the shape {state.shape}"
         )
     if isinstance(own.start, np.ndarray | np.generic):
-        if state.dtype.kind == "f" or not _stores_fractions(own, state):
+        if state.dtype.kind == "f" or _fits_its_dtype(own, state):
             return own._replace(start=state)
         warnings.warn(
-            f"The start of OwnResources is of {state.dtype}, but extend stores floats in it, so "
-            "the state is kept in float64. Start from floats, or store only whole numbers",
+            f"The start of OwnResources is of {state.dtype}, which cannot hold all that extend "
+            "stores in it, so the state is kept in float64. Start from floats, or store only "
+            "numbers of the start's kind",
             InputWarning,
             stacklevel=3,
         )

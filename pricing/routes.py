@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from colgen.errors import InputError
+from colgen.lp.certificates import TOLERANCE
 from colgen.problem.column import Column
 from colgen.problem.cut import Cut, CutFamily
 from colgen.problem.duals import Duals
@@ -31,20 +32,14 @@ _ROUTES_PER_CALL, _FEW_EDGES = 60, 10
 _MOST_NEIGHBOURS = 24
 _NARROWER = 0.9  # Edges are fixed again once the gap has shrunk to this share.
 _EASY_LABELS, _HARD_LABELS = 5_000, 150_000  # Of a search: no heuristic pays, and no further cut.
-_ROUNDING_ROOM = 1e-9  # Of a weight: the engine's own tolerance on reduced costs.
 Neighbours = tuple[frozenset[int], ...]
-
-
-def _sign(duals: Duals) -> float:
-    """What turns a reduced cost into one to minimise, and back."""
-    return 1.0 if duals.sense == "min" else -1.0
 
 
 def _cutoff(duals: Duals, weights: Floats) -> float:
     """The reduced cost above which a route is ruled out, with room for the rounding of its sum."""
-    most = _sign(duals) * duals.threshold + duals.gap
+    most = duals.sign * duals.threshold + duals.gap
     largest = np.abs(weights[np.isfinite(weights)]).max(initial=0.0)
-    return float(most + _ROUNDING_ROOM * (abs(most) + (largest or 1.0)))
+    return float(most + TOLERANCE * (abs(most) + (largest or 1.0)))
 
 
 def _repeats(stops: Sequence[int]) -> list[tuple[int, Sequence[int]]]:
@@ -197,7 +192,7 @@ class RoutePricing:
         weights = vector(self._weights(duals), len(self._tails), "Edge weights", finite=False)
         if duals.sense == "max":
             weights = np.where(np.isinf(weights), np.inf, -weights)
-        penalties = as_penalties(duals.cuts_of(SubsetRowCuts), duals.sense)
+        penalties = as_penalties(duals.cuts_of(SubsetRowCuts), duals.sign)
         return np.where(self._remaining(duals).edges, weights, np.inf), penalties
 
     def _stops(self, paths: Paths) -> Paths:
@@ -258,10 +253,10 @@ class RoutePricing:
             *self._ends,
             count=_ROUTES_PER_CALL * (1 + self._reversible),
             exact=exact,
-            below=_sign(duals) * duals.threshold,
+            below=duals.sign * duals.threshold,
             subset_rows=cuts,
         )
-        return self._columns(paths, _sign(duals) * costs, weights)
+        return self._columns(paths, duals.sign * costs, weights)
 
     def _quick(self, duals: Duals, exact: bool) -> list[Column]:
         left = self._remaining(duals)
@@ -281,7 +276,7 @@ class RoutePricing:
             columns = self._searched(duals, False, True)
             self._labels_made = left.search.labels_made if duals.feasible else self._labels_made
             return columns
-        self._labels_made, sign = 0, _sign(duals)
+        self._labels_made, sign = 0, duals.sign
         costs, routes = self._below(left.listed, duals, sign * duals.threshold)
         best = costs.argsort(kind="stable")[:_ROUTES_PER_CALL]
         return self._columns(routes.take(best), sign * costs[best], self._prices(duals)[0])
@@ -319,7 +314,7 @@ class RoutePricing:
             subset_rows=cuts,
             max_labels=100_000 + 10 * self._labels_made,
             listing_labels=self._listing_labels,
-            true_costs=None if self._true_costs is None else _sign(duals) * self._true_costs,
+            true_costs=None if self._true_costs is None else duals.sign * self._true_costs,
         ):
             edges, listed = found
             edges = edges | edges[self._opposite] if self._is_reversible(weights) else edges
@@ -341,7 +336,7 @@ class RoutePricing:
         weights, _ = self._prices(duals)
         costs, routes = self._below(listed, duals, _cutoff(duals, weights))
         too_many = len(routes) > self._mip_routes * (1 + self._is_reversible(weights))
-        return None if too_many else self._columns(routes, _sign(duals) * costs, weights)
+        return None if too_many else self._columns(routes, duals.sign * costs, weights)
 
 
 class _PausingCuts(SubsetRowCuts):

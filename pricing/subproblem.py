@@ -128,16 +128,6 @@ def _without_costs(terms: Any, costs: Any) -> Any:
     return terms
 
 
-def _working_copy(model: Any) -> Any:
-    check_components(model, also_allowed=[pyo.SOSConstraint])
-    copy = model.clone()
-    for objective in copy.component_objects(pyo.Objective):
-        objective.deactivate()
-    copy.colgen_objective = pyo.Objective(expr=0)
-    copy.colgen_decisions = pyo.ConstraintList()
-    return copy
-
-
 class PyomoSubproblem:
     """An oracle that optimises a Pyomo model, in the master's sense.
 
@@ -148,8 +138,8 @@ class PyomoSubproblem:
     Parameters
     ----------
     model
-        The subproblem's variables and constraints. The oracle works on a copy, which it renews
-        when the model changes. Its objectives are ignored.
+        The subproblem's variables and constraints. It is copied, and its objectives are ignored.
+        The oracle warns if the model changes later.
     reduced_cost
         ``(model, duals) -> expression``: the reduced cost of the column that a solution makes.
     column
@@ -170,8 +160,12 @@ class PyomoSubproblem:
         branch: Callable[[Any, Any], Any] | None = None,
         solver: Any = "highs",
     ) -> None:
-        self._model = _working_copy(model)
-        self._watch: CopyWatch | None = CopyWatch.of_new_copy(model, "PyomoSubproblem")
+        check_components(model, also_allowed=[pyo.SOSConstraint])
+        self._model, self._copy_of = model.clone(), CopyWatch(model, "PyomoSubproblem")
+        for objective in self._model.component_objects(pyo.Objective):
+            objective.deactivate()
+        self._model.colgen_objective = pyo.Objective(expr=0)
+        self._model.colgen_decisions = pyo.ConstraintList()
         self._reduced_cost, self._column, self._branch = reduced_cost, column, branch
         pyomo_solver(solver)
         self._solver = _portable(solver)
@@ -179,19 +173,10 @@ class PyomoSubproblem:
         self._busy = threading.Lock()  # Blocks may share one oracle, and so its model.
 
     def __getstate__(self) -> dict[str, Any]:
-        """Another process gets the model as it is now, and cannot see later changes."""
-        with self._busy:
-            self._follow_the_model()
-        return {
-            name: value for name, value in vars(self).items() if name not in ("_busy", "_watch")
-        }
+        return {name: value for name, value in vars(self).items() if name != "_busy"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _busy=threading.Lock(), _watch=None)
-
-    def _follow_the_model(self) -> None:
-        if self._watch is not None and (renewed := self._watch.renewed(in_use=True)):
-            self._model, self._watch = _working_copy(renewed.model), renewed
+        vars(self).update(state, _busy=threading.Lock())
 
     def _state(self, duals: Duals, with_costs: bool) -> tuple[Any, np.ndarray]:
         """Set the decisions and the objective. Returns the reduced cost and its coefficients."""
@@ -240,7 +225,7 @@ class PyomoSubproblem:
 
     def __call__(self, duals: Duals, /) -> list[Column] | Priced:
         with self._busy:
-            self._follow_the_model()
+            self._copy_of.warn_if_stale()
             try:
                 try:
                     return self._best(duals, with_costs=True)

@@ -183,11 +183,11 @@ class SubsetRowCuts:
 
         The amounts are positive in either sense, for a search that minimises.
         """
-        return as_penalties(duals.cuts_of(self), duals.sense)
+        return as_penalties(duals.cuts_of(self), duals.sign)
 
 
-def as_penalties(cuts: Sequence[tuple[Cut, float]], sense: str) -> list[tuple[SubsetRow, float]]:
-    return [(cut.name, -dual if sense == "min" else dual) for cut, dual in cuts]
+def as_penalties(cuts: Sequence[tuple[Cut, float]], sign: float) -> list[tuple[SubsetRow, float]]:
+    return [(cut.name, -sign * dual) for cut, dual in cuts]
 
 
 def membership(cuts: Sequence[SubsetRow], size: int) -> tuple[Bools, Bools]:

@@ -32,7 +32,7 @@ class Reply(NamedTuple):
     items: list[Column | ColumnBatch]
     bound: float | None
     was_none: bool = False
-    read_cuts: bool = False
+    reads_originals: bool = False
     """Whether the oracle looks at the duals of cuts on original variables."""
     unread_cuts: Sequence[int] = ()
     skimmed_cuts: Sequence[int] = ()
@@ -74,7 +74,7 @@ def ask(oracle: Oracle, duals: Duals) -> Reply:
         items,
         bound,
         was_none=answer is None,
-        read_cuts=not duals.read.isdisjoint(("cuts", "originals")),
+        reads_originals=not duals.read.isdisjoint(("cuts", "originals")),
         unread_cuts=duals.unread_cuts if duals.priced_cuts else (),
         skimmed_cuts=duals.skimmed_cuts if duals.priced_cuts else (),
         searched_costs=answer.reduced_costs if isinstance(answer, Searched) else None,
@@ -144,7 +144,7 @@ class Oracles:
         self.calls[block, stage] += 1
         if reply.was_none:
             self.calls_with_none[block, stage] += 1
-        if reply.read_cuts:
+        if reply.reads_originals:
             self.blocks_reading_cuts.add(block)
 
     def blocks_at(self, stage: int) -> list[int]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,8 @@ _CLEAR_MISS = 100 * _NOISE
 """A trial must be able to show a miss of this size, or it is not made."""
 _STEPS = (1.0, 10.0, 1000.0)
 """The multiples of a cut's dual that a trial may add to it. The smallest that tells is used."""
+_COSTS_LEFT_OUT = 4
+"""Without costs, two columns' order can be off by twice the largest. A miss must be twice that."""
 _LOOKS_PER_ANSWER = 3
 """The most cuts or families for which one answer is examined, since each look prices the pool."""
 _ENOUGH_SINGLE_CUTS = 10
@@ -31,8 +34,7 @@ _ENOUGH_SINGLE_CUTS = 10
 
 def _sizes(columns: Packed, duals: Floats) -> Floats:
     """Of the terms of each reduced cost."""
-    terms = columns._replace(values=np.abs(columns.values)).products(np.abs(duals))
-    return np.abs(columns.costs) + terms
+    return np.abs(columns.costs) + columns.term_sizes(duals)
 
 
 def check_searched_costs(
@@ -56,86 +58,109 @@ def check_searched_costs(
         )
 
 
+class _Trial(NamedTuple):
+    """Duals at which an oracle's usual answer would lose to a rival from the pool."""
+
+    duals: Floats
+    without_cuts: Floats
+    """The same, with zeros on the cuts that are on trial."""
+    sign: float
+    rival: float
+    """The rival's reduced cost."""
+    noise: float
+
+    def miss(self, answer: Packed) -> float:
+        """By how much an answer loses to the rival.
+
+        Where the rival does not improve the LP, an exact oracle need not return it. The answer then
+        counts only if it has a column that would improve the LP but for the cuts on trial.
+        """
+        costs = self.sign * answer.costs
+        is_tempted = (costs - answer.products(self.without_cuts) < -self.noise).any()
+        if self.rival >= -self.noise and not is_tempted:
+            return 0.0
+        reduced = costs - answer.products(self.duals)
+        return float(reduced.min() if len(reduced) else 0.0) - self.rival
+
+
+class _Subject(NamedTuple):
+    """One oracle, and a family of cuts or a single cut."""
+
+    block: int
+    stage: int
+    cuts: Hashable
+
+
 class CutTrials:
     """Finds out whether an oracle that reads the list of all cuts also heeds each of them.
 
     Reading ``duals.cuts`` shows nothing, as an oracle may pick its own cuts from that list and pass
     over the rest. So it is asked once more, with the dual of one cut or family made larger, at a
     moment when its usual answer would then lose to a column of the pool. An oracle that heeds the
-    cut changes its answer. One that still loses to that column is plainly not exact.
+    cut changes its answer. One that still loses to that column is plainly not exact. Until such a
+    moment comes, nothing speaks against the oracle, and its promise stands.
     """
 
     def __init__(self, restricted: RestrictedMaster, oracles: Oracles) -> None:
         self._restricted, self._oracles = restricted, oracles
-        self._heeds: dict[tuple[int, Hashable], bool] = {}
-        self._looks: Counter[tuple[int, Hashable]] = Counter()
+        self._heeds: dict[_Subject, bool] = {}
+        self._looks: Counter[_Subject] = Counter()
         self._single_cuts_heeded: Counter[int] = Counter()
+
+    def _subjects(self, stage: int, answer: Answered) -> dict[_Subject, list[int]]:
+        """Each with the positions of its cuts among the duals."""
+        block, subjects = answer.request.block, dict[_Subject, list[int]]()
+        is_trusted = self._single_cuts_heeded[block] >= _ENOUGH_SINGLE_CUTS
+        for position in answer.reply.skimmed_cuts:
+            cut = answer.request.duals.priced_cuts[position][0]
+            subject = _Subject(block, stage, cut if cut.family is None else id(cut.family))
+            if cut.family is not None or subject in self._heeds or not is_trusted:
+                subjects.setdefault(subject, []).append(position)
+        return subjects
 
     def ignored_cut(self, stage: int, answer: Answered, duals: Floats, clock: Clock) -> Cut | None:
         """A cut with a dual that the answer's oracle has been found not to heed."""
-        request, block = answer.request, answer.request.block
-        groups: dict[tuple[int, Hashable], list[int]] = {}
-        for position in answer.reply.skimmed_cuts:
-            cut = request.duals.priced_cuts[position][0]
-            if cut.family is not None:
-                groups.setdefault((block, id(cut.family)), []).append(position)
-            elif (block, cut) in self._heeds or not self._is_trusted(block):
-                groups[block, cut] = [position]
-        untried = [] if request.region else [key for key in groups if key not in self._heeds]
-        for key in sorted(untried, key=self._looks.__getitem__)[:_LOOKS_PER_ANSWER]:
-            self._looks[key] += 1
-            rows = [request.cut_rows[position] for position in groups[key]]
-            if (heeds := self._trial(stage, answer, duals, rows, clock)) is not None:
-                self._heeds[key] = heeds
-                self._single_cuts_heeded[block] += heeds and isinstance(key[1], Cut)
-        ignored = (own[0] for key, own in groups.items() if not self._heeds.get(key, True))
+        request, subjects = answer.request, self._subjects(stage, answer)
+        untried = [] if request.region else [each for each in subjects if each not in self._heeds]
+        for subject in sorted(untried, key=self._looks.__getitem__)[:_LOOKS_PER_ANSWER]:
+            self._looks[subject] += 1
+            rows = [request.cut_rows[position] for position in subjects[subject]]
+            trial = self._telling_trial(answer, duals, rows)
+            heeds = None if trial is None else self._passes(trial, stage, answer, clock)
+            if heeds is not None:
+                self._heeds[subject] = heeds
+                self._single_cuts_heeded[request.block] += heeds and isinstance(subject.cuts, Cut)
+        ignored = (own[0] for each, own in subjects.items() if not self._heeds.get(each, True))
         return next((request.duals.priced_cuts[position][0] for position in ignored), None)
 
-    def _is_trusted(self, block: int) -> bool:
-        return self._single_cuts_heeded[block] >= _ENOUGH_SINGLE_CUTS
-
-    def _trial(
-        self, stage: int, answer: Answered, duals: Floats, rows: list[int], clock: Clock
-    ) -> bool | None:
-        """Whether the oracle heeds these rows, or ``None`` if that cannot be told now."""
+    def _telling_trial(self, answer: Answered, duals: Floats, rows: list[int]) -> _Trial | None:
+        """The mildest one that an oracle would fail if it passed over these rows."""
         restricted, request = self._restricted, answer.request
-        pool, feasible = restricted.pool, request.duals.feasible
+        pool, without_cuts = restricted.pool, duals.copy()
         rivals = (restricted.allowed & (pool.blocks == request.block) & ~pool.rays).nonzero()[0]
-        if not len(rivals):
-            return None
         known, given = pool.packed.take(rivals), pool.packed.take(answer.indices)
-        without_rows = duals.copy()
-        without_rows[rows] = 0.0
-        for step in _STEPS:
-            changed = duals + step * (duals - without_rows)
-            reduced = self._reduced_costs(known, changed)
+        without_cuts[rows] = 0.0
+        # While the master is infeasible, an oracle may leave out the costs.
+        left_out = 0.0 if request.duals.feasible else _COSTS_LEFT_OUT * restricted.largest_cost
+        for step in _STEPS if len(rivals) else ():
+            changed = duals + step * (duals - without_cuts)
+            reduced = restricted.sign * known.costs - known.products(changed)
             best = np.array([reduced.argmin()])
-            size = _sizes(known.take(best), changed)[0]
-            # While the master is infeasible, an oracle may leave out the costs.
-            noise = _CLEAR_MISS * size + (0.0 if feasible else 4 * restricted.largest_cost)
-            expected = self._miss(given, changed, without_rows, reduced[best[0]], noise)
-            if expected > noise and pool.obeying(rivals[best], request.duals.decisions)[0]:
-                break
-        else:
-            return None
-        columns, bound = self._oracles.ask_aside(request.block, stage, changed, feasible, clock)
+            noise = _CLEAR_MISS * _sizes(known.take(best), changed)[0] + left_out
+            trial = _Trial(changed, without_cuts, restricted.sign, reduced[best[0]], noise)
+            if trial.miss(given) > noise and pool.obeying(rivals[best], request.duals.decisions)[0]:
+                return trial
+        return None
+
+    def _passes(self, trial: _Trial, stage: int, usual: Answered, clock: Clock) -> bool | None:
+        """``None`` if the oracle gives no answer that could be judged.
+
+        An exact oracle misses by nothing, and one that passes over the cuts by as much as its usual
+        answer. The line is drawn halfway between.
+        """
+        block, feasible = usual.request.block, usual.request.duals.feasible
+        columns, bound = self._oracles.ask_aside(block, stage, trial.duals, feasible, clock)
         if bound == -math.inf or columns.is_ray().any():
             return None
-        miss = self._miss(columns, changed, without_rows, reduced[best[0]], noise)
-        return min(miss, bound - reduced[best[0]]) <= expected / 2
-
-    def _reduced_costs(self, columns: Packed, duals: Floats) -> Floats:
-        return self._restricted.sign * columns.costs - columns.products(duals)
-
-    def _miss(
-        self, given: Packed, duals: Floats, without_rows: Floats, rival: float, noise: float
-    ) -> float:
-        """By how much an answer loses to a rival with this reduced cost.
-
-        Where the rival does not improve the LP, an exact oracle need not return it. The answer then
-        counts only if it has a column that would improve the LP but for the rows on trial.
-        """
-        if rival >= -noise and not (self._reduced_costs(given, without_rows) < -noise).any():
-            return 0.0
-        reduced = self._reduced_costs(given, duals)
-        return float(reduced.min() if len(reduced) else 0.0) - rival
+        usual_miss = trial.miss(self._restricted.pool.packed.take(usual.indices))
+        return min(trial.miss(columns), bound - trial.rival) <= usual_miss / 2

@@ -198,8 +198,7 @@ class Pricer:
             if bound <= own.min():
                 continue
             columns = restricted.pool.packed.take(answer.indices)
-            terms = columns._replace(values=np.abs(columns.values)).products(np.abs(duals))
-            sizes = restricted.cost_unit + np.abs(columns.costs) + terms
+            sizes = restricted.cost_unit + np.abs(columns.costs) + columns.term_sizes(duals)
             if ((bound > own + 1e-6 * sizes) & ~columns.is_ray()).any():
                 raise OracleError(
                     f"{self._oracles.name(answer.request.block, stage)} overstated its bound: it "

@@ -336,8 +336,7 @@ class RestrictedMaster:
     def reduced_cost_sizes(self, duals: Floats, feasible: bool) -> Floats:
         """What each reduced cost is judged against in a proof."""
         packed = self.pool.packed
-        terms = packed._replace(values=np.abs(packed.values)).products(np.abs(duals))
-        return np.abs(packed.costs) * feasible + TERM_WEIGHT * terms
+        return np.abs(packed.costs) * feasible + TERM_WEIGHT * packed.term_sizes(duals)
 
     def tolerances(self, columns: Ints, feasible: bool = True) -> Floats | float:
         """How negative these columns' reduced costs must be for the LP solver to see it."""

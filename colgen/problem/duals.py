@@ -46,6 +46,7 @@ class Duals:
     """
 
     __slots__ = (
+        "asked_for",
         "block",
         "clock",
         "decisions",
@@ -54,7 +55,6 @@ class Duals:
         "names",
         "priced_cuts",
         "read",
-        "read_cuts",
         "sense",
         "threshold",
         "values",
@@ -82,7 +82,7 @@ class Duals:
         self.gap = math.inf
         self.block = block
         self.read: set[str] = set()
-        self.read_cuts: set[int] = set()  # Positions of the cuts whose duals were asked for.
+        self.asked_for: set[int] = set()  # Positions of the cuts whose duals were asked for.
 
     def __getitem__(self, key: RowsKey) -> Any:
         if (scattered := members_of(self.names, key)) is not None:
@@ -102,6 +102,14 @@ class Duals:
         )
         parts += [f"decisions={list(self.decisions)}"] if self.decisions else []
         return f"Duals({', '.join(parts)})"
+
+    @property
+    def sign(self) -> float:
+        """What turns a reduced cost into one to minimise, and back.
+
+        :meta private:
+        """
+        return 1.0 if self.sense == "min" else -1.0
 
     @property
     def time_left(self) -> float:
@@ -129,7 +137,7 @@ class Duals:
             for position, (cut, _) in enumerate(self.priced_cuts)
             if cut.family is family or (isinstance(family, type) and isinstance(cut.family, family))
         ]
-        self.read_cuts.update(own)
+        self.asked_for.update(own)
         return [self.priced_cuts[position] for position in own]
 
     @property
@@ -139,7 +147,7 @@ class Duals:
         prices: dict[Hashable, float] = {}
         for position, (cut, dual) in enumerate(self.priced_cuts):
             if cut.coefficient is None and cut.family is None:
-                self.read_cuts.add(position)
+                self.asked_for.add(position)
             for key, coefficient in cut.originals.items():
                 prices[key] = prices.get(key, 0.0) + dual * coefficient
         return prices
@@ -173,4 +181,4 @@ class Duals:
         return [] if "cuts" in self.read else self._not_asked_for()
 
     def _not_asked_for(self) -> list[int]:
-        return [at for at in range(len(self.priced_cuts)) if at not in self.read_cuts]
+        return [at for at in range(len(self.priced_cuts)) if at not in self.asked_for]

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..support.arrays import Bools, Floats, vector
-from ..support.clock import oracle_clock
 from ..support.files import PathLike
 from .column import Column, ColumnBatch
 from .packing import Packed, items_of, join, pack, pack_batch
@@ -67,11 +66,9 @@ class Master:
         self._upper: Floats = np.empty(0)
         self._integer: Bools = np.empty(0, bool)
         self._take_result: Callable[[Result], None] | None = None
-        # For a master from a Pyomo model: what tells of its changes, and the part read from it.
-        self._source: tuple[CopyWatch, Statement] | None = None
+        self._copy_of: CopyWatch | None = None
 
     def __repr__(self) -> str:
-        self._look_at_the_model()
         rows, variables = len(self._row_lower), len(self._lower)
         return f"<Master: {self.sense}, {rows} rows, {variables} static variables>"
 
@@ -83,12 +80,10 @@ class Master:
     @property
     def rows(self) -> tuple[Rows, ...]:
         """The families of rows, in order."""
-        self._look_at_the_model()
         return tuple(self._names.families)
 
     def find_rows(self, key: RowsKey) -> Rows:
         """The family that a name or a Pyomo constraint stands for."""
-        self._look_at_the_model()
         return resolve(self._names, key)
 
     def row_bounds(self, rows: RowsKey) -> tuple[Floats, Floats]:
@@ -111,7 +106,6 @@ class Master:
         is an array, and is then 1 by default. Of many ``lazy`` rows, the LP solver sees only those
         that are about tight, which is quicker if most never are, and changes no result.
         """
-        self._look_at_the_model()
         if name in self._names:
             raise InputError(f"The master already has rows named '{name}'")
         if lower is None and upper is None:
@@ -146,7 +140,6 @@ class Master:
 
         ``entries`` is as for :class:`ColumnBatch`. ``integer`` takes effect in integer solves.
         """
-        self._look_at_the_model()
         if name in self._variables:
             raise InputError(f"The master already has variables named '{name}'")
         size = _size(size, cost, lower, upper)
@@ -170,47 +163,26 @@ class Master:
 
         Use the model's own constraints as keys of ``duals`` and ``entries``. After a solve the
         values are loaded into the model's variables, and the duals into its ``dual`` suffix.
-        Each solve sees the model as it is then.
+        The model is read once. A solve warns if it has changed since.
         """
         from .formats.pyomo_reader import read_model
         from .formats.pyomo_watch import CopyWatch
 
-        read = read_model(model).statement
-        return cls.from_statement(read, CopyWatch.of_new_copy(model, "Master"))
+        statement = read_model(model).statement
+        return cls.from_statement(statement, CopyWatch(model, "Master.from_pyomo"))
 
     @classmethod
-    def from_statement(cls, statement: Statement, watch: CopyWatch | None = None) -> Master:
+    def from_statement(cls, statement: Statement, copy_of: CopyWatch | None = None) -> Master:
         """:meta private:"""
         master = cls(statement.sense, integral_objective=statement.integral_objective)
-        master._take(statement)
-        master._source = None if watch is None else (watch, statement)
+        master._offset, master._take_result = statement.offset, statement.take_result
+        master._names = statement.names.copy()
+        master._row_lower, master._row_upper = statement.row_lower, statement.row_upper
+        master._lazy = statement.lazy
+        master._variables, master._static = dict(statement.variables), [statement.static]
+        master._lower, master._upper = statement.lower, statement.upper
+        master._integer, master._copy_of = statement.integer, copy_of
         return master
-
-    def _take(self, statement: Statement) -> None:
-        self.sense = statement.sense
-        self._offset, self._take_result = statement.offset, statement.take_result
-        self._names = statement.names.copy()
-        self._row_lower, self._row_upper = statement.row_lower, statement.row_upper
-        self._lazy = statement.lazy
-        self._variables, self._static = dict(statement.variables), [statement.static]
-        self._lower, self._upper = statement.lower, statement.upper
-        self._integer = statement.integer
-
-    def _look_at_the_model(self) -> None:
-        """Not for an oracle, which may ask in every round, and means the master being solved."""
-        if oracle_clock.get() is None:
-            self._follow_the_model(in_use=False)
-
-    def _follow_the_model(self, *, in_use: bool) -> None:
-        if self._source is None:
-            return
-        watch, earlier = self._source
-        if renewed := watch.renewed(in_use=in_use):
-            from .formats.pyomo_reader import read_model, with_additions
-
-            read = read_model(watch.model).statement
-            self._take(with_additions(read, earlier, self._as_stated()))
-            self._source = renewed, read
 
     @property
     def statement(self) -> Statement:
@@ -218,10 +190,8 @@ class Master:
 
         :meta private:
         """
-        self._follow_the_model(in_use=True)
-        return self._as_stated()
-
-    def _as_stated(self) -> Statement:
+        if self._copy_of is not None:
+            self._copy_of.warn_if_stale()
         return Statement(
             sense=self.sense,
             integral_objective=self.integral_objective,
@@ -246,8 +216,7 @@ class Master:
         """
         from .formats.pyomo_writer import build_model
 
-        statement = self.statement
-        program = statement.program(pack(items_of(columns), statement.names), integer)
+        program = self.statement.program(pack(items_of(columns), self._names), integer)
         rest = Variables("columns", len(self._lower), len(program.costs) - len(self._lower))
         return build_model(program, self.rows, [*self._variables.values(), rest], self.sense)
 
@@ -257,6 +226,5 @@ class Master:
         """Export what :meth:`to_pyomo` states to a ``.lp`` or ``.mps`` file."""
         from .formats.lp_files import write_program
 
-        statement = self.statement
-        program = statement.program(pack(items_of(columns), statement.names), integer)
+        program = self.statement.program(pack(items_of(columns), self._names), integer)
         write_program(path, program, self.rows, self.sense)

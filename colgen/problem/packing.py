@@ -38,6 +38,10 @@ class Packed(NamedTuple):
             return sparse.csr_array((self.values, self.rows, self.first), shape) @ duals
         return totals(self.owner, duals[self.rows] * self.values, len(self.costs))
 
+    def term_sizes(self, duals: Floats) -> Floats:
+        """The sizes of the terms of ``duals . entries``, added up for each column."""
+        return self._replace(values=np.abs(self.values)).products(np.abs(duals))
+
     def activity(self, chosen: Ints, amounts: Floats, row_count: int) -> Floats:
         """What each row gets from these amounts of some columns."""
         first, positions = gather(self.first, chosen)

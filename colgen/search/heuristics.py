@@ -20,7 +20,7 @@ def _roundings(node: SearchNode) -> Iterator[SearchNode | None]:
     solution = node.solution
     whole_parts = np.floor(solution.values + INTEGRALITY)
     fractions = solution.values - whole_parts
-    fractional = np.count_nonzero(fractions > INTEGRALITY + 1e-9 * whole_parts.max(initial=0.0))
+    fractional = np.count_nonzero(~is_whole(solution.values))
     for chosen in (-fractions).argsort(kind="stable")[:fractional]:
         lower_bounds = whole_parts + (np.arange(len(fractions)) == chosen)
         kept = zip(solution.columns, lower_bounds.tolist(), strict=True)

@@ -15,7 +15,7 @@ from ..lp.certificates import TOLERANCE
 from ..problem.options import OptionKeywords
 from ..problem.result import Result
 from .known_solutions import run_with_witness
-from .problems import Point, Problem, Setup, solved_by
+from .problems import KnownSolution, Problem, Setup, solved_by
 from .restated_rules import inner_setup
 from .restating import NotPossible, Restatement
 from .variations import Variation, from_second_best, other_forms, without_shortcuts
@@ -39,7 +39,7 @@ class _Comparison:
         self.setup = setup
         return run_with_witness(setup, None)
 
-    def _run(self, variation: Variation, known: Point | None, setup: Setup) -> Result:
+    def _run(self, variation: Variation, known: KnownSolution | None, setup: Setup) -> Result:
         limit = setup.options.node_limit
         if limit is None:
             limit = _SPARE_NODES + _TIMES_THE_NODES * self.results[_AS_GIVEN].nodes
@@ -53,7 +53,7 @@ class _Comparison:
             known = known._replace(columns=restatement.inner_pairs(known.columns))
         return restatement.outer_result(run_with_witness(inner_setup(restatement), known))
 
-    def _solve(self, name: str, known: Point | None = None) -> Result:
+    def _solve(self, name: str, known: KnownSolution | None = None) -> Result:
         run = partial(self._run, self._variations[name], known)
         return solved_by(run, self._problem, self._options)
 
@@ -110,7 +110,7 @@ class _Comparison:
             return ""
         try:
             with suppress(InputError):
-                self._solve(name, Point(list(solution), solution.static))
+                self._solve(name, KnownSolution(list(solution), solution.static))
         except CheckFailed as failure:
             return str(failure)
         return "That solution was kept in a second try, so the fault depends on timing."

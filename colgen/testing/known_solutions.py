@@ -17,13 +17,13 @@ from ..problem.rows import Variables
 from ..problem.solution import Solution
 from ..run.driver import run_engine
 from ..support.arrays import vector
-from .problems import Point, Problem, Setup, solved_by
+from .problems import KnownSolution, Problem, Setup, solved_by
 from .witness import Witness
 
 Known = Result | Solution | Iterable[tuple[Column, float]] | Mapping[str, float]
 
 
-def run_with_witness(setup: Setup, known: Point | None) -> Result:
+def run_with_witness(setup: Setup, known: KnownSolution | None) -> Result:
     if known is None:
         return run_engine(*setup)
     witness = Witness(setup, known)
@@ -32,11 +32,11 @@ def run_with_witness(setup: Setup, known: Point | None) -> Result:
     return result
 
 
-def _point_of(
+def _known_solution(
     setup: Setup,
     known: Solution | Iterable[tuple[Column, float]],
     static: Mapping[Variables, ArrayLike],
-) -> Point:
+) -> KnownSolution:
     statement = setup.master.statement
     values = np.clip(0.0, statement.lower, statement.upper)
     if isinstance(known, Solution):
@@ -46,7 +46,7 @@ def _point_of(
     pairs = list(known)
     if not all(isinstance(each, tuple) and len(each) == 2 for each in pairs):
         raise InputError("The known solution must be a list of (column, value) pairs")
-    return Point(pairs, values)
+    return KnownSolution(pairs, values)
 
 
 def check_known_solution(
@@ -93,6 +93,6 @@ def check_known_solution(
     given = known
 
     def run(setup: Setup) -> Result:
-        return run_with_witness(setup, _point_of(setup, given, static or {}))
+        return run_with_witness(setup, _known_solution(setup, given, static or {}))
 
     return solved_by(run, problem, options)

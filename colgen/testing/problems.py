@@ -33,7 +33,7 @@ class Setup(NamedTuple):
         return self._replace(options=attrs.evolve(self.options, **changes))  # type: ignore[arg-type]
 
 
-class Point(NamedTuple):
+class KnownSolution(NamedTuple):
     """A solution that belongs to no solve."""
 
     columns: Sequence[tuple[Column, float]]

@@ -150,10 +150,10 @@ class _InnerBlock:
             inner.feasible,
             self._outer.name,
         )
-        outer.gap, outer.read, outer.read_cuts = (
+        outer.gap, outer.read, outer.asked_for = (
             inner.gap / abs(factor),
             inner.read,
-            inner.read_cuts,
+            inner.asked_for,
         )
         return function(outer, *more)
 

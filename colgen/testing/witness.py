@@ -25,10 +25,10 @@ from ..problem.rows import Rows
 from ..support.arrays import Floats, Ints
 from ..support.tolerances import INTEGRALITY, is_whole
 from .enumerated import enumerated_program
-from .problems import Point, Setup
+from .problems import KnownSolution, Setup
 
 NOISE = 1e-6
-"""Of an objective or a reduced cost: the tolerance of a MIP solver, which is the widest in use."""
+"""Of an objective or a reduced cost: how far a bound from a MIP solver may be off."""
 
 
 def _described(column: Column) -> str:
@@ -59,7 +59,7 @@ class Witness(Watcher):
 
     is_watching = True
 
-    def __init__(self, setup: Setup, known: Point) -> None:
+    def __init__(self, setup: Setup, known: KnownSolution) -> None:
         self._setup, self._known = setup, known
         self._holding: set[Node] = set()
         self._lost: set[Node] = set()  # Roots that have let it go with good reason.
@@ -176,7 +176,7 @@ class Witness(Watcher):
 
     def _reduced_cost_noise(self, duals: Duals, columns: list[Column]) -> float:
         packed = pack(columns, duals.names)
-        terms = packed._replace(values=np.abs(packed.values)).products(np.abs(duals.values)).max()
+        terms = packed.term_sizes(duals.values).max()
         terms += abs(duals.threshold) + sum(abs(dual) for _, dual in duals.priced_cuts)
         costs = float(np.abs(packed.costs).max())
         # While the master is infeasible, an oracle may leave out the costs.

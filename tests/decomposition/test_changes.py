@@ -1,6 +1,5 @@
 """A Pyomo model that changes after colgen has read it."""
 
-import copy
 import itertools
 import pickle
 import random
@@ -97,7 +96,7 @@ def change_at_random(m, rng):
 def test_each_solve_sees_the_model_as_it_is(seed):
     m, rng = packing(), random.Random(seed)
     problem = colgen.decompose(m, master=[m.total] if seed % 2 else None)
-    master, pool = colgen.Master.from_pyomo(m), []
+    pool = []
     set_listing_oracles(problem)
     for _ in range(6):
         change_at_random(m, rng)
@@ -106,7 +105,7 @@ def test_each_solve_sees_the_model_as_it_is(seed):
             warnings.filterwarnings("ignore", "The oracle listing")
             decomposed = problem.solve(columns=pool)
         pool = decomposed.pool
-        for result in (decomposed, colgen.solve(master, integer=True)):
+        for result in (decomposed, colgen.solve(colgen.Master.from_pyomo(m), integer=True)):
             assert result.status == ("infeasible" if best is None else "optimal")
             assert best is None or result.objective == pytest.approx(best)
         if rng.random() < 0.3:
@@ -208,24 +207,6 @@ def test_new_variables_form_a_block_and_a_new_fault_is_named():
     assert problem.solve().objective == 14
 
 
-def test_a_master_keeps_what_was_added_to_it():
-    m, outside = packing(), pyo.ConcreteModel()
-    outside.bonus = pyo.Param(mutable=True, initialize=0)
-    m.gain.expr += outside.bonus
-    master = colgen.Master.from_pyomo(m)
-    budget = master.add_rows("budget", upper=1)
-    bought = master.add_variables("bought", -0.5, {m.total: [[-1]], budget: [[1]]})
-    twin = copy.deepcopy(master)
-    m.allowed, outside.bonus = 1, 100
-    assert master.row_bounds(m.total)[1] == 1
-    for each in (master, twin):
-        result = colgen.solve(each, integer=True)
-        assert (result.objective, result.solution.static[bought.span]) == (105.5, 1)
-    m.x[0, 0].fix(0)
-    with pytest.raises(colgen.InputError, match=r"Call Master\.from_pyomo again"):
-        colgen.solve(master)
-
-
 def reduced_gain(m, duals):
     return m.gain.expr
 
@@ -238,17 +219,6 @@ def priced(oracle):
     return colgen.solve(colgen.Master("max"), colgen.Block(oracle, upper=1)).objective
 
 
-def test_a_subproblem_follows_its_model():
-    m = packing()
-    oracle = PyomoSubproblem(m, reduced_gain, gain_column)
-    assert priced(oracle) == 10
-    m.allowed = 1
-    assert priced(pickle.loads(pickle.dumps(oracle))) == 3
-    m.total.deactivate()
-    m.room[0] = 9
-    assert priced(PyomoSubproblem(m, reduced_gain, gain_column)) == priced(oracle) == 11
-
-
 @pytest.mark.parametrize(
     ("make", "solve"),
     [
@@ -256,11 +226,20 @@ def test_a_subproblem_follows_its_model():
         (colgen.Master.from_pyomo, lambda master: colgen.solve(master, integer=True).objective),
     ],
 )
-def test_copies_from_a_template_stay_apart_and_say_so(make, solve):
+def test_a_copy_stays_as_it_was_and_says_so_once(make, solve):
     m = packing()
-    first = make(m)
+    first, of_clone = make(m), make(m.clone())
+    assert solve(first) == solve(first) == 10
     m.allowed = 1
     second = make(m)
-    with pytest.warns(colgen.InputWarning, match="keeps the Pyomo model as it was"):
+    with pytest.warns(colgen.InputWarning, match=r"has changed since .* copied it"):
         assert solve(first) == 10
-    assert solve(second) == 3
+    assert (solve(first), solve(of_clone), solve(second)) == (10, 10, 3)
+
+
+def test_an_oracle_warns_before_it_leaves_for_another_process():
+    m = packing()
+    oracle = PyomoSubproblem(m, reduced_gain, gain_column)
+    m.allowed = 1
+    with pytest.warns(colgen.InputWarning, match="has changed"):
+        assert priced(pickle.loads(pickle.dumps(oracle))) == 10

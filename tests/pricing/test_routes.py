@@ -12,6 +12,8 @@ import pytest
 import colgen
 from colgen import testing
 from colgen.pricing import OwnResources, ResourceConstrainedPaths, RoutePricing, SubsetRowCuts
+from colgen.pricing.items import items_by_block
+from colgen.pricing.own_states import with_checked_state
 
 
 def depot(master, rows, vertices, *, size=4, wrong=None, **search):
@@ -73,6 +75,16 @@ def test_a_block_that_lists_no_stops_takes_no_part_in_the_cuts():
         master, [vans.block(), courier], integer=True, cut_families=[vans.subset_rows]
     )
     assert (result.status, result.objective) == ("optimal", 19)
+
+
+def test_the_stops_of_columns_without_a_block_are_not_taken_for_rows():
+    """Stops 1 and 2 of a first column always come together, so neither is known as a row."""
+    master, rows = three_customers()
+    pairs = [[1, 2], [2, 3], [3, 1]]
+    routes = [colgen.Column(1, {rows: np.isin([1, 2, 3], each)}, each) for each in pairs]
+    result = colgen.solve(master, [lambda duals: routes, lambda duals: None], columns=routes[:1])
+    items = items_by_block(result.solution)
+    assert set(items[None].values()).isdisjoint(items["block 0"].values())
 
 
 def test_cuts_on_columns_without_stops_are_refused():
@@ -159,9 +171,35 @@ def test_a_state_keeps_its_dtype():
     assert cheapest(np.zeros(1, np.int64), toggle) == 5
 
 
+@numba.njit
+def through_a_call(state, edge, tail, head, parcel):
+    return add_half(state, edge, tail, head, parcel)
+
+
+@numba.njit
+def as_an_array(state, edge, tail, head, parcel):
+    state += parcel[:1] / 2
+    return True
+
+
+@numba.njit
+def count_edges(state, edge, tail, head, parcel):
+    state[0] += 1
+    return True
+
+
 def test_a_whole_state_that_gets_floats_is_not_cut_off():
-    with pytest.warns(colgen.InputWarning, match="stores floats"):
+    with pytest.warns(colgen.InputWarning, match="kept in float64"):
         assert cheapest(np.array([0]), add_half) == 5
+
+
+@pytest.mark.parametrize(
+    ("dtype", "extend"), [(int, through_a_call), (int, as_an_array), (bool, count_edges)]
+)
+def test_other_ways_to_outgrow_a_dtype_are_seen(dtype, extend):
+    own = OwnResources(np.zeros(1, dtype), extend, same, np.zeros(6, int))
+    with pytest.warns(colgen.InputWarning, match="kept in float64"):
+        assert with_checked_state(own).start.dtype == float
 
 
 @pytest.mark.parametrize("start", [[2**60 + 1], np.zeros((1, 1)), np.zeros(1, complex), ["a"]])

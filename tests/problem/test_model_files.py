@@ -145,6 +145,8 @@ REFUSED = [
     (lp(row="x <= 2 y| - y <= 0"), 4, "right side is one number"),
     (lp(row="x <= y"), 4, "expected a number"),
     (lp(row="x <= 4; y <= 1"), 4, "right side is one number"),
+    (lp("Bounds| x <= 4; y free"), 6, "found 'y' after ';'"),
+    ("\\FICO Xpress v9|" + lp("Bounds| x <= 3|Integers| x| y"), 10, "'y' has no upper bound"),
     (lp(row="1 <= x >= 2"), 4, "both relations"),
     (lp(row="3 <= x <= 2"), 4, "lower bound 3 and upper 2"),
     (lp("Bounds| x <= 2| x <= 3"), 7, "but line 6 gave it 2"),

@@ -136,6 +136,9 @@ class FileModel:
     def has_bounds(self, column: int) -> bool:
         return column in self._lower.lines or column in self._upper.lines or self.is_binary(column)
 
+    def has_upper_bound(self, name: str) -> bool:
+        return self.columns[name] in self._upper.values
+
     def _check_order(self, name: str, lower: float, upper: float, line: int) -> None:
         if not lower <= upper or lower == math.inf or upper == -math.inf:
             self.refuse(line, f"'{name}' has lower bound {lower:g} and upper {upper:g}")

@@ -74,6 +74,11 @@ class Headings:
         return heading if heading and self._is_meant(heading) else None
 
     def _is_meant(self, heading: Heading) -> bool:
+        """A keyword is a heading, unless something shows it to be a variable.
+
+        The signs of that are tried from the surest down: what follows it, whether it starts its
+        line, whether it is indented unlike the last heading, and whether a variable has that name.
+        """
         tokens, at = self._tokens, heading.start
         is_variable = tokens.items[at] in self._model.columns
         if heading.section == "end" and heading.stop == tokens.count:

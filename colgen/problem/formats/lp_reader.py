@@ -16,6 +16,7 @@ from .lp_tokens import END_OF_FILE, RELATIONS, LpTokens, pieces_of
 _INFINITY = ("inf", "infinity")
 _MIRRORED = {"<": ">", ">": "<", "=": "="}
 _UNNAMED_ROW = "HiGHS_R{}"  # As HiGHS names it, so that listings made with its help go on working.
+_XPRESS_HEADER = re.compile(r"\\FICO Xpress")
 _GLPK_CONSTANT = re.compile(r"\\\* constant term = ([+-]?[0-9]+\.?[0-9]*(?:e[+-]?[0-9]+)?) \*\\")
 # A name that starts so is a slip: an open bracket, a typographic minus, a decimal comma or a slash.
 _NO_NAME = re.compile(r"\([^)]*$|[\u2212\u2013\u2014]|[,/][0-9]")
@@ -29,6 +30,8 @@ class _LpReader:
         self._headings = Headings(self._tokens, self._model)
         self._plain_columns: dict[str, int] = {}  # The variables so far that spell no keyword.
         self._at = 0
+        self._is_from_xpress = bool(_XPRESS_HEADER.search(text))
+        self._xpress_integers: dict[str, int] = {}  # Where each name under Integers stands.
         self._constants: list[int] = []
         self._outside_rows: dict[str, int] = {}  # Where each new name in a bound or a list stands.
         self._model.offset = sum(map(float, _GLPK_CONSTANT.findall(text)), 0.0)
@@ -43,6 +46,7 @@ class _LpReader:
             heading = self._read_section(heading)
         self._check_after_the_end(heading.stop)
         self._check_names()
+        self._check_xpress_integers()
         self._name_rows_apart()
         return self._model
 
@@ -77,6 +81,8 @@ class _LpReader:
             elif section == "bounds":
                 self._read_bound()
             elif section in ("general", "binary"):
+                if self._is_from_xpress and self._items[heading.start].lower().startswith("int"):
+                    self._xpress_integers[self._items[self._at]] = self._at
                 self._read_integer(section)
             elif self._items[self._at] == END_OF_FILE:
                 self._unexpected("End")
@@ -293,6 +299,16 @@ class _LpReader:
             unused = {name for name in unused if name.lower() in FIRST_WORDS}
         cases = sorted((tokens.line_of(self._outside_rows[name]), name) for name in unused)
         model.doubt(cases, "is read as a variable, but is in no row or objective. Is it misspelt?")
+
+    def _check_xpress_integers(self) -> None:
+        """Under this heading, Xpress alone takes a missing upper bound for 1."""
+        for name, at in self._xpress_integers.items():
+            if not self._model.has_upper_bound(name):
+                self._refuse(
+                    f"'{name}' has no upper bound, which Xpress reads as 1 under Integers, and "
+                    "others as infinite. Give it one, or list it under Generals or Binaries",
+                    at,
+                )
 
     def _name_rows_apart(self) -> None:
         """Rows may share a label. The second is then ``label#2``."""

@@ -26,9 +26,8 @@ _SPACING_WRITER = re.compile(
 )
 _HEADER_LENGTH = 2000
 _COMMENT = re.compile(r"\\.*|/\*(?<!\S/\*)(?s:.*?)\*/")
-# HiGHS takes a semicolon that is no part of a name as the end of its line. We do so only where no
-# further row can hide behind it.
-_AFTER_SEMICOLON = re.compile(rf"((?:^|[\s<>=]){_NUMBER}|^|\s);[^<>=\n]*$", re.M)
+# Some people end a line with a semicolon. Right after a name, it is part of that name.
+_FINAL_SEMICOLON = re.compile(rf"((?:^|[\s<>=]){_NUMBER}|^|\s);[ \t]*$", re.M)
 
 _ZERO_TERM = rf"[+-]?\s*0(?:\.0*)?\s+{_NAME}\s*(?:\^\s*2|\*\s*{_NAME})\s*"
 _ZERO_QUADRATIC = re.compile(rf"\+\s*\[\s*(?:{_ZERO_TERM})*\]\s*/\s*2\b")
@@ -45,9 +44,7 @@ def _line_ends_of(dropped: re.Match[str]) -> str:
 
 def _without_comments(text: str) -> str:
     text = _COMMENT.sub(_line_ends_of, text)
-    if ";\n" in text or "; " in text or " ;" in text or "\n;" in text:
-        text = _AFTER_SEMICOLON.sub(r"\1", text)
-    return text
+    return _FINAL_SEMICOLON.sub(r"\1", text) if ";" in text else text
 
 
 def _tidied(text: str) -> str:
@@ -56,7 +53,7 @@ def _tidied(text: str) -> str:
         text = re.sub(r"(?<=\S)(\s+):", r":\1", text)
     if "/" in text:
         text = _ZERO_QUADRATIC.sub(_line_ends_of, text)
-    return text.rstrip().removesuffix("\x1a")  # DOS ends a file so.
+    return text.rstrip()
 
 
 class LpTokens:

@@ -50,6 +50,7 @@ def text_of(path: PathLike) -> str:
             text = content.decode()
         except UnicodeDecodeError:  # Only names and comments can hold such bytes.
             text = content.decode("latin-1")
+    text = text.rstrip().removesuffix("\x1a")  # DOS ends a file so.
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -57,7 +57,7 @@ class MpsLines:
 
     def __init__(self, model: FileModel, text: str, *, fixed: bool) -> None:
         self._model, self._fixed = model, fixed
-        self._texts = text.rstrip().removesuffix("\x1a").split("\n")  # DOS ends a file so.
+        self._texts = text.rstrip().split("\n")
         self._fields = enumerate(map(_fixed_fields if fixed else str.split, self._texts), 1)
         self._after_heading: list[str] = []
         self.number = 0

@@ -1,11 +1,10 @@
-"""Compiles a linear Pyomo model into a master's statement."""
+"""Compiles a linear Pyomo model into a master's statement, once."""
 
 from __future__ import annotations
 
 import math
 from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
@@ -13,7 +12,7 @@ from scipy import sparse
 
 from ...errors import InputError
 from ...support.arrays import offsets, vector
-from ..packing import join, pack_matrix
+from ..packing import pack_matrix
 from ..result import Result
 from ..rows import RowNames, Rows, Variables
 from ..statement import Statement
@@ -131,39 +130,3 @@ def read_model(model: Any) -> PyomoReading:
         take_result=load,
     )
     return PyomoReading(statement, variables, constraints.members)
-
-
-def with_additions(read: Statement, earlier: Statement, whole: Statement) -> Statement:
-    """A new reading of a model, with all that ``whole`` has added to its ``earlier`` reading.
-
-    Handles on the additions hold positions, so the model's own part must not move them.
-    """
-    rows, count = len(earlier.row_lower), len(earlier.lower)
-    sense = whole.sense if read.sense == earlier.sense else read.sense
-    adds_rows, adds_variables = whole.rows != earlier.rows, len(whole.variables) > 1
-    if not adds_rows and not adds_variables:
-        return attrs.evolve(read, sense=sense)
-    own_rows = dict(read.names), read.names.indices
-    if own_rows != (dict(earlier.names), earlier.names.indices) or (
-        adds_variables and len(read.lower) != count
-    ):
-        raise InputError(
-            "The Pyomo model has gained or lost rows or variables, which would move those that "
-            "were added to the master since. Call Master.from_pyomo again, and add them anew"
-        )
-    names = read.names.copy()
-    names.update(whole.names)
-    names.families = list(whole.rows)
-    return attrs.evolve(
-        read,
-        sense=sense,
-        names=names,
-        row_lower=np.append(read.row_lower, whole.row_lower[rows:]),
-        row_upper=np.append(read.row_upper, whole.row_upper[rows:]),
-        lazy=whole.lazy,
-        variables={**whole.variables, **read.variables},
-        static=join([read.static, whole.static.take(np.arange(count, len(whole.lower)))]),
-        lower=np.append(read.lower, whole.lower[count:]),
-        upper=np.append(read.upper, whole.upper[count:]),
-        integer=np.append(read.integer, whole.integer[count:]),
-    )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-import weakref
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,9 +11,6 @@ from pyomo.common.numeric_types import native_types
 
 from ...errors import InputWarning
 from .pyomo_components import INERT
-
-# For each model, the watches of those of its copies that nothing has used yet.
-_unused: weakref.WeakKeyDictionary[Any, weakref.WeakSet[CopyWatch]] = weakref.WeakKeyDictionary()
 
 
 def _active_parts(model: Any) -> list[Any]:
@@ -90,44 +86,29 @@ class ModelWatch:
         return (list(map(id, self._objects_now())), self._values_now()) != self.state
 
 
-class CopyWatch(ModelWatch):
-    """For a master or an oracle that holds a copy of a model, and follows the model's changes.
+class CopyWatch:
+    """For a master or an oracle that keeps its own copy of a model.
 
-    One model can also serve as a template: it is copied, changed and copied again, say for each
-    machine, before any copy is used. The earlier copies must then stay as they are. Since a
-    forgotten copy looks the same, they say so when they are used.
+    The copy does not follow the model, which may go on to serve as the template of others. But a
+    copy that was forgotten looks the same, so its first use after a change draws a warning.
     """
 
-    def __init__(self, model: Any, holder: str) -> None:
-        super().__init__(model)
-        self._holder, self.is_superseded = holder, False
+    def __init__(self, model: Any, maker: str) -> None:
+        self._watch: ModelWatch | None = ModelWatch(model)
+        self._maker = maker
 
-    @classmethod
-    def of_new_copy(cls, model: Any, holder: str) -> CopyWatch:
-        watch, unused = cls(model, holder), _unused.setdefault(model, weakref.WeakSet())
-        for earlier in unused:
-            earlier.is_superseded |= earlier.state != watch.state
-        unused.add(watch)
-        return watch
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process cannot see the model."""
+        self.warn_if_stale()
+        return {"_watch": None, "_maker": self._maker}
 
-    def renewed(self, *, in_use: bool) -> CopyWatch | None:
-        """A new watch if the model must be copied again, and else ``None``."""
-        unused = _unused[self.model]
-        if in_use:
-            unused.discard(self)
-        if not self.has_changed():
-            return None
-        if not self.is_superseded:
-            renewed = CopyWatch(self.model, self._holder)
-            if self in unused:
-                unused.add(renewed)
-            return renewed
-        if in_use:
+    def warn_if_stale(self) -> None:
+        if self._watch is not None and self._watch.has_changed():
             warnings.warn(
-                f"A {self._holder} keeps the Pyomo model as it was, because the model was changed "
-                "and another was made from it before this one was used. If that is meant, pass "
-                "model.clone(). If not, make it again",
+                f"The Pyomo model has changed since {self._maker} copied it, and the copy is used "
+                f"as it was. Call {self._maker} again to take up the change, or give it "
+                "model.clone() if the change is not meant for it",
                 InputWarning,
                 stacklevel=2,
             )
-        return None
+            self._watch = None

@@ -192,7 +192,8 @@ def _newton_step(classes: Sequence[Vehicles], amounts: Floats, flows: Floats, cl
             break
     else:
         left = model.slopes + net_values(swaps, every, model.rises)
-        gross_costs = _slopes_and_curvatures(swaps, costs, costs)[1]  # Both sides, added up.
+        # A curvature adds up a value per link over both sides of a swap. So does this, for costs.
+        _, gross_costs = _slopes_and_curvatures(swaps, costs, costs)
         rest = Quadratic(left, _NOISE * gross_costs, curvatures, rates)
         minimise_by_pivots(swaps, rest, goal, clock)
     step = goal - amounts
