@@ -122,8 +122,9 @@ class KeptOracles:
     def __init__(self) -> None:
         self._by_variable: dict[str, KeptOracle] = {}
 
-    def keep(self, function: BlockFunction, block: CompactBlock, model: CompactModel) -> None:
-        for names in model.names_of(block.positions):
+    def keep(self, function: BlockFunction, block: CompactBlock, copies: list[list[str]]) -> None:
+        """The function solves ``block``, and is meant for the variables of each of ``copies``."""
+        for names in copies:
             self._by_variable |= dict.fromkeys(names, KeptOracle(function, block, names))
 
     def homeless(self, model: CompactModel, structure: Structure) -> list[str]:
@@ -147,6 +148,6 @@ class KeptOracles:
                 remark = (
                     f"The oracle {kept.name} no longer fits {block.name}, since {embedding}. The "
                     "built-in one is used. If yours holds for the block as it is now, pass it to "
-                    "set_oracle again"
+                    "set_oracle again, with the block taken anew from `blocks`"
                 )
         return solver_for(block.program), remark

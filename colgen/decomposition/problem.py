@@ -38,7 +38,7 @@ from .kept_oracles import KeptOracles
 from .oracles import BlockOracle, copies_of
 from .plots import plot_structure
 from .results import CompactResult
-from .solvers import HighsSolver, SmallMipSolver, solver_for
+from .solvers import BlockSolver, HighsSolver, SmallMipSolver, solver_for
 from .structure import LINKING, MASTER, Structure, components, without_blocks
 from .user_oracles import BlockFunction, FunctionSolver
 
@@ -144,14 +144,21 @@ class Decomposition:
         :func:`colgen.testing.check_block` tests either.
 
         If the model changes later, the function stays for as long as its block gains no solutions.
-        Otherwise a solve warns, and uses the built-in oracle until this is called again.
+        Otherwise a solve warns, and uses the built-in oracle until this is called again. For a
+        block that was taken before a change, the function counts as set before that change.
         """
         self._follow_the_model()
         at = self._position_of(block)
         own = self._blocks[at]
-        self._solvers[at] = FunctionSolver(own, function, solver_for(own.program))
-        self._oracles.keep(function, own, self._model)
+        promised = block if isinstance(block, CompactBlock) else own
+        solver: BlockSolver = FunctionSolver(promised, function, solver_for(promised.program))
+        self._oracles.keep(function, promised, self._model.names_of(own.positions))
         self._set_aside.pop(at, None)
+        if promised is not own:
+            solver, remark = self._oracles.solver_for(own, self._model)
+            if remark:
+                self._set_aside[at] = remark
+        self._solvers[at] = solver
 
     def _position_of(self, block: CompactBlock | int) -> int:
         """A block from before a change stands for the one that has its variables in its order."""

@@ -243,3 +243,25 @@ def test_an_oracle_warns_before_it_leaves_for_another_process():
     m.allowed = 1
     with pytest.warns(colgen.InputWarning, match="has changed"):
         assert priced(pickle.loads(pickle.dumps(oracle))) == 10
+
+
+@pytest.mark.parametrize("room", [5, 9])
+def test_an_oracle_for_an_old_block_is_a_promise_about_that_block(room):
+    m = packing()
+    problem = colgen.decompose(m, master=[m.total])
+    (old,) = problem.blocks
+    points = np.array(list(itertools.product((0, 1), repeat=3)))
+    points = points[points @ old.program.matrix.toarray()[0] <= 7]
+
+    def listing(costs):
+        return points[(points @ costs).argmin()]
+
+    m.room[0] = m.room[1] = room
+    problem.set_oracle(old, listing)
+    assert ("listing" in repr(problem)) == (room == 5)
+    if room == 9:
+        with pytest.warns(colgen.InputWarning, match="listing no longer fits .* taken anew"):
+            assert problem.solve().objective == optimum(m) == 11
+        m.room[0] = m.room[1] = 7
+    assert problem.solve().objective == optimum(m)
+    assert "listing" in repr(problem)
