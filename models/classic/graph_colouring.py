@@ -35,6 +35,7 @@ def read(path: str | PathLike[str]) -> Instance:
     """Read the DIMACS format: ``p edge VERTICES EDGES``, then ``e FROM TO`` lines, from 1.
 
     An edge from a vertex to itself, as some of DIMACS's own files have, is left out with a warning.
+    ``EDGES`` may count it or not.
     """
     counts, edges = None, []
     for number, line in enumerate(lines_of(path), 1):
@@ -52,8 +53,11 @@ def read(path: str | PathLike[str]) -> Instance:
             )
     if counts is None:
         raise colgen.InputError(f"{path} has no 'p edge' line")
-    if counts[1] not in (len(edges), 2 * len(edges), len(edges) / 2):  # Some count both ways.
-        raise colgen.InputError(f"{path} has {len(edges)} edges, not {counts[1]}. Is it cut off?")
+    # Some headers count each edge both ways, and some do not count the loops.
+    sizes = len(edges), sum(tail != head for tail, head in edges)
+    if not any(counts[1] in (size, 2 * size, size / 2) for size in sizes):
+        hint = "Is it cut off?" if len(edges) < counts[1] else "Its 'p edge' line counts too few"
+        raise colgen.InputError(f"{path} has {len(edges)} edges, not {counts[1]}. {hint}")
     if looped := sorted({tail + 1 for tail, head in edges if tail == head}):
         warnings.warn(
             f"{path} joins vertices to themselves, which no colouring could obey. Those edges are "

@@ -154,3 +154,25 @@ def test_sparse_entries_are_not_off_by_one_in_silence():
     result = solve({model.need[1]: 1, model.town: {"b": 2}})
     assert list(result.pool[0].entries.values()) == [{0: 1}, {1: 2}]
     assert colgen.solve(master, lambda _: None, columns=result.pool).objective == 1
+
+
+@pytest.mark.parametrize("in_row", [False, True])
+@pytest.mark.parametrize(
+    ("terms", "cause"),
+    [
+        (lambda m: m.x + 2 * m.unset, "'unset' in .* is fixed but has no value"),
+        (lambda m: m.x + m.unset, "'unset' in .* is fixed but has no value"),
+        (lambda m: m.x * m.unset, "'unset' in .* is fixed but has no value"),
+        (lambda m: m.unset, "'unset' in .* is fixed but has no value"),
+        (lambda m: m.x + float("inf") * m.y, "of 'y' in (the objective|'row') is infinite"),
+        (lambda m: m.x + float("nan") * m.y, "of 'y' in (the objective|'row') is NaN"),
+    ],
+)
+def test_a_term_without_a_finite_value_is_named(terms, cause, in_row):
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.unset = pyo.Var(), pyo.Var(), pyo.Var()
+    m.unset.fix()
+    m.row = pyo.Constraint(expr=(terms(m) if in_row else m.x) >= 1)
+    m.cost = pyo.Objective(expr=m.x if in_row else terms(m))
+    with pytest.raises(InputError, match=cause):
+        Master.from_pyomo(m)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from pyomo.common.collections import ComponentMap
 from scipy import sparse
 
 from ...errors import InputError
-from ...support.arrays import offsets, vector
+from ...support.arrays import Floats, offsets, vector
 from ..packing import pack_matrix
 from ..result import Result
 from ..rows import RowNames, Rows, Variables
@@ -73,14 +75,31 @@ class PyomoReading(NamedTuple):
     constraints: list[Any]
 
 
-def _matrix(rows: list[Row], position_of: Any) -> sparse.csc_array:
+def _coefficients(sums: list[Any], owners: Iterable[str]) -> Floats:
+    """Those of all sums, in order. The names in ``owners`` are asked for only to name a fault."""
+    given = [each for terms in sums for each in terms.linear_coefs]
+    try:
+        return vector(given, None, "Coefficients")
+    except InputError:
+        for terms, owner in zip(sums, owners, strict=True):
+            for value, variable in zip(terms.linear_coefs, terms.linear_vars, strict=True):
+                if isinstance(value, Real) and not math.isfinite(value):
+                    found = "NaN" if math.isnan(value) else "infinite"
+                    raise InputError(
+                        f"The coefficient of '{variable.name}' in {owner} is {found}"
+                    ) from None
+        raise
+
+
+def _matrix(constraints: _Constraints, position_of: Any) -> sparse.csc_array:
     """Variables that ``position_of`` lacks are added to it."""
+    rows, owners = constraints.rows, (f"'{each.name}'" for each in constraints.members)
     columns = [
         position_of.setdefault(variable, len(position_of))
         for row in rows
         for variable in row.terms.linear_vars
     ]
-    values = vector([each for row in rows for each in row.terms.linear_coefs], None, "Coefficients")
+    values = _coefficients([row.terms for row in rows], owners)
     first = offsets([len(row.terms.linear_vars) for row in rows])
     shape = (len(rows), len(position_of))
     matrix = sparse.csr_array((values, np.array(columns, np.int64), first), shape).tocsc()
@@ -98,12 +117,12 @@ def read_model(model: Any) -> PyomoReading:
         constraints.add(component)
 
     position_of = ComponentMap((variable, at) for at, variable in enumerate(goal.linear_vars))
-    matrix = _matrix(constraints.rows, position_of)
+    matrix = _matrix(constraints, position_of)
     variables = list(position_of)
     for variable in variables:
         check_variable(variable)  # It may belong to another model.
     costs = np.zeros(len(variables))
-    costs[: len(goal.linear_vars)] = vector(goal.linear_coefs, None, "The objective's coefficients")
+    costs[: len(goal.linear_vars)] = _coefficients([goal], ["the objective"])
 
     def load(result: Result) -> None:
         if result.solution is not None:

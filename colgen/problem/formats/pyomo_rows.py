@@ -28,7 +28,12 @@ class Row(NamedTuple):
 def linear_terms(expression: Any, name: str) -> Any:
     try:
         terms = generate_standard_repn(expression, quadratic=False)
-    except ValueError as error:  # Such as a parameter without a value.
+    except (TypeError, ValueError) as error:  # Such as a parameter without a value.
+        for variable in identify_variables(expression):
+            if variable.fixed and variable.value is None:
+                raise InputError(
+                    f"'{variable.name}' in '{name}' is fixed but has no value. Pass one to fix()"
+                ) from None
         raise InputError(f"Cannot evaluate '{name}': {error}") from None
     if not terms.is_linear():
         raise NotLinear(f"'{name}' is not linear")

@@ -110,6 +110,7 @@ def test_packing_and_colouring_optima(data, reference, model, file, key):
         (multicommodity_flow, "2 1 1\n1 3 1 1\n1 2 1", "node 3"),
         (bin_packing, "3\n10\n3\n4\n", "cut off"),
         (graph_colouring, "p edge 3 3\ne 1 2\n", "cut off"),
+        (graph_colouring, "p edge 3 2\ne 1 2\ne 2 3\ne 1 3\n", "3 edges, not 2.* too few"),
         (graph_colouring, "p edge 2 1\ne 1 3\n", "line 2"),
         (vehicle_routing, "X\n1 10\n0 0 0 0 0 9 0\n1 2 3", "cut off"),
     ],
@@ -129,8 +130,9 @@ def test_the_models_use_the_public_api_alone():
                 assert node.attr in colgen.__all__
 
 
-def test_a_dimacs_loop_is_left_out_with_a_warning(tmp_path):
-    (tmp_path / "g.col").write_text("p edge 2 4\ne 1 2\ne 2 1\ne 2 2\ne 2 2\n")
+@pytest.mark.parametrize("stated", [4, 2, 1])
+def test_a_dimacs_loop_is_left_out_with_a_warning(tmp_path, stated):
+    (tmp_path / "g.col").write_text(f"p edge 2 {stated}\ne 1 2\ne 2 1\ne 2 2\ne 2 2\n")
     with pytest.warns(colgen.InputWarning, match="left out, at 2$"):
         instance = graph_colouring.read(tmp_path / "g.col")
     assert graph_colouring.solve(instance).objective == 2
