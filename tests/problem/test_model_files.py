@@ -53,8 +53,35 @@ BOUNDS
 ENDATA"""
 GUROBI = "\\ LP format - for model browsing. Use MPS format to capture full model detail.|"
 PULP = "Maximize|OBJ: 2 {0} + y|Subject To|c: {0} + y <= 4.5|Generals|{0}|y|End"
+XPRESS = "\\FICO Xpress v9|"
+
+
+def from_pulp(objective="2 10am + 11am", row="10am + 11am <= 4.5"):
+    return "\\* shifts *\\|" + lp("", objective, row).replace("| ", "|")
+
+
+def named(name, rest=""):
+    return lp(rest, f"2 {name} + y", f"{name} + y <= 4.5")
+
 
 READ = [
+    (from_pulp(), 9),
+    (from_pulp("10am + 11am", "10am <= 4|d: 11am <= 3|e:0 <= 1"), 7),
+    (from_pulp("2 t=1 + y", "y + t=1 <= 4.5"), 9),
+    (named("10am", "Bounds| 0 <= 10am <= 4"), 8.5),
+    (named("10am", "Generals| 10am"), 8.5),
+    (named("1_a", "Binaries| y 1_a"), 3),
+    (lp(objective="2x + 1y", row="2x + 2y <= 9"), 9),
+    ("max| 2x|Bounds| x <= 9|st| 2x <= 9|End", 9),
+    *(
+        (GUROBI + named(name, rest.format(name)).replace(" c:", f" {name}:"), optimum)
+        for name in ("A->B", "flow[A->B]", "t=1", "x[t=1]", "age<18", "a<=b")
+        for rest, optimum in (("", 9), ("Bounds| {} <= 4", 8.5), ("Binaries| {}", 5.5))
+    ),
+    (GUROBI + lp(row="x + t=1|   + y <= 4.5"), 9),
+    (GUROBI + lp(" d: x+y<=4|Bounds| x<=3| 0<=y <= 9"), 7),
+    (GUROBI + lp("Bounds| Constant = 1", "2 x + y + 5 Constant"), 14),
+    (GUROBI + named("Constant", "Bounds| Constant = 1"), 5.5),
     *((lp().replace("Maximize", word), 9) for word in ("MAX", "maximise", "Maximum")),
     *((lp(objective="-x").replace("Maximize", word), -4.5) for word in ("min", "MINIMISE")),
     *((lp().replace("Subject To", word), 9) for word in ("st", "S.T.", "such  that", "st.")),
@@ -125,6 +152,16 @@ def test_a_file_is_read_as_meant(solve, lines, optimum):
 
 
 REFUSED = [
+    (from_pulp("10am + am"), 3, "one name or a piece of arithmetic"),
+    (from_pulp(row="10am + 11am + 0 <= 4"), 5, "stands alone"),
+    (from_pulp(row="10am + 12 <= 40"), 5, "stands alone"),
+    (lp("Bounds| 2x <= 1"), 6, "one name or a piece of arithmetic"),
+    (GUROBI + lp(" x<=1| - y >= -1"), 6, "one name or a piece of arithmetic"),
+    (GUROBI + lp(" d: y = 1 -> x <= 1"), 6, "indicator"),
+    (GUROBI + lp("Bounds| Constant = 1", "Constant + 5 Constant"), 7, "both a variable and"),
+    (GUROBI + lp("Bounds| Constant <= 4| Constant = 1", "5 Constant"), 8, "both a variable and"),
+    (XPRESS + lp("SOS1: x + 2 y = S1"), 6, "SOS"),
+    (XPRESS + lp(objective="Priority=0 Weight=1| x|OBJ2: Priority=5| y"), 3, "several objectives"),
     ("A title|" + lp(), 1, "expected Minimize or Maximize"),
     (lp(objective="x + [ x ^ 2 ] / 2"), 2, "quadratic"),
     (lp(row="x * y <= 1"), 4, "quadratic"),
@@ -201,6 +238,14 @@ def test_a_file_is_refused_by_line(solve, lines, line, cause):
 
 
 DOUBTED = [
+    (lp("", "10am + 11am", "10am <= 10"), 21, "line 2: '10am' .* could be one name"),
+    (lp("", "2 x + 3rd", "x + 3rd <= 4.5"), 9, "line 2: '3rd' .* could be one name"),
+    (from_pulp("10am + 12"), 16.5, "line 3: '12' is read as a constant"),
+    (
+        GUROBI + lp("Bounds| Constant = 1", "x + 5 Constant", "x + Constant <= 4"),
+        8,
+        "line 7: 'Constant' is read as fixed",
+    ),
     (lp("Bounds| X <= 1"), 9, "line 6: 'X' .* misspelt"),
     (lp("General| y|Binarys| x"), 8, "line 7: 'Binarys' .* misspelt"),
     (lp() + "|Thank you", 9, "line 7: 'Thank' follows End"),

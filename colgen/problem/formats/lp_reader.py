@@ -17,6 +17,9 @@ _INFINITY = ("inf", "infinity")
 _MIRRORED = {"<": ">", ">": "<", "=": "="}
 _UNNAMED_ROW = "HiGHS_R{}"  # As HiGHS names it, so that listings made with its help go on working.
 _XPRESS_HEADER = re.compile(r"\\FICO Xpress")
+_XPRESS_SOS = (["=", "S1"], ["=", "S2"])
+_GUROBI_HEADER = re.compile(r"^\\ LP format - for model browsing", re.M)
+_GUROBI_CONSTANT = "Constant"
 _GLPK_CONSTANT = re.compile(r"\\\* constant term = ([+-]?[0-9]+\.?[0-9]*(?:e[+-]?[0-9]+)?) \*\\")
 # A name that starts so is a slip: an open bracket, a typographic minus, a decimal comma or a slash.
 _NO_NAME = re.compile(r"\([^)]*$|[\u2212\u2013\u2014]|[,/][0-9]")
@@ -31,6 +34,7 @@ class _LpReader:
         self._plain_columns: dict[str, int] = {}  # The variables so far that spell no keyword.
         self._at = 0
         self._is_from_xpress = bool(_XPRESS_HEADER.search(text))
+        self._is_from_gurobi = self._tokens.is_spaced and bool(_GUROBI_HEADER.search(text))
         self._xpress_integers: dict[str, int] = {}  # Where each name under Integers stands.
         self._constants: list[int] = []
         self._outside_rows: dict[str, int] = {}  # Where each new name in a bound or a list stands.
@@ -97,7 +101,14 @@ class _LpReader:
             self._refuse(file_model.MANY_OBJECTIVES, self._at - 1)
         model.sense, model.objective_row = sense, model.add_row("", is_constraint=False)
         self._at += self._tokens.is_label(self._at)
+        if self._items[self._at : self._at + 2] == ["Priority", "="]:  # As Xpress ranks them.
+            self._refuse(file_model.MANY_OBJECTIVES)
         model.offset += self._read_sum(model.objective_row)
+        if self._tokens.is_from_pulp:
+            model.doubt(
+                [(self._tokens.line_of(at), self._items[at]) for at in self._constants],
+                "is read as a constant, but PuLP writes a bare number only for a variable named so",
+            )
         heading = self._headings.spelled_at(self._at)
         if heading is None:
             self._unexpected("+, - or Subject To")
@@ -215,13 +226,18 @@ class _LpReader:
         number = len(model.row_names) - (model.objective_row is not None)
         row = model.add_row(name or _UNNAMED_ROW.format(number))
         conditions = self._read_left_end()
+        constants, entries = len(self._constants), len(model.entry_values)
         constant = self._read_sum(row)
-        if constant and tokens.is_spaced:
+        # A row without terms is written with a 0.
+        is_mixed = len(self._constants) > constants and len(model.entry_values) > entries
+        if (constant or is_mixed) and (tokens.is_spaced or tokens.is_from_pulp):
             self._refuse(
                 "this number stands alone among a row's terms, which the file's writer does only "
                 "for a variable named so. Rename it, or move a constant to the right",
                 self._constants[-1],
             )
+        if self._is_from_xpress and self._items[self._at : self._at + 2] in _XPRESS_SOS:
+            self._refuse(file_model.SOS)
         conditions.append((self._read_relation("+, -, <=, >= or ="), self._read_value()))
         lower, upper = self._ends_of(conditions)
         lower = -math.inf if lower is None else file_model.as_bound(lower) - constant
@@ -251,7 +267,32 @@ class _LpReader:
         elif not conditions or self._items[self._at] in RELATIONS:
             relation = self._read_relation("<=, >=, = or Free in a bound")
             conditions.append((relation, self._read_value()))
+        if self._is_from_gurobi and name == _GUROBI_CONSTANT and conditions == [("=", 1.0)]:
+            self._check_gurobi_constant(line)
         self._model.bound(name, line, *self._ends_of(conditions))
+
+    def _check_gurobi_constant(self, line: int) -> None:
+        """Gurobi ends the objective with its constant, as the cost of a variable fixed at 1.
+
+        It gives that variable the same name even if the model has one of that name.
+        """
+        model = self._model
+        own = model.columns[_GUROBI_CONSTANT]
+        in_objective = model.entry_columns[: model.entry_rows.count(model.objective_row or 0)]
+        if not in_objective or in_objective[-1] != own:
+            return
+        if in_objective.count(own) > 1 or model.has_bounds(own):
+            model.refuse(
+                line,
+                f"'{_GUROBI_CONSTANT}' is both a variable and Gurobi's name for the objective's "
+                "constant. Rename the variable, or write an MPS file",
+            )
+        if model.entry_columns.count(own) > 1:
+            model.doubt(
+                [(line, _GUROBI_CONSTANT)],
+                "is read as fixed at 1 in the rows too, but this is also how Gurobi writes the "
+                "objective's constant. If the model has one, rename the variable",
+            )
 
     def _read_integer(self, section: str) -> None:
         line, name = self._tokens.line_of(self._at), self._read_name()
@@ -272,7 +313,7 @@ class _LpReader:
     def _could_be_arithmetic(self, name: str) -> bool:
         """Whether a name such as ``x-y``, ``2x`` or ``x/2`` is made of other variables' names."""
         pieces = pieces_of(re.sub(r"/(?=[0-9.]+$)", " ", name))
-        words = [each for each in pieces if not re.match(r"[+\-*^]|\.?[0-9]", each)]
+        words = [each for each in pieces if not re.match(r"[+\-*^<>=]|\.?[0-9]", each)]
         return len(pieces) > 1 and bool(words) and all(map(self._model.columns.__contains__, words))
 
     def _check_names(self) -> None:
@@ -291,6 +332,11 @@ class _LpReader:
             exponent = re.search(r"[eE].*", self._items[at])
             if exponent and pieces_of(exponent[0])[0] in model.columns:
                 self._refuse(f"'{self._items[at]}' could be a number or a term. Add a space", at)
+        model.doubt(
+            tokens.doubtful_terms,
+            "is read as a number times a variable, but could be one name. Add a space, or list it "
+            "under Bounds if it is a name",
+        )
         unused = set(self._outside_rows)
         if unused:  # Rows may come after the bounds.
             used = set(model.entry_columns)

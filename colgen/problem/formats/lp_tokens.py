@@ -7,6 +7,8 @@ import itertools
 import math
 import re
 
+from . import lp_names
+
 RELATIONS = {"<=": "<", "=<": "<", "<": "<", ">=": ">", "=>": ">", ">": ">", "=": "=", "==": "="}
 END_OF_FILE = ""
 _LOOK_AHEAD = 4  # A reader may look this many tokens past the last.
@@ -24,6 +26,9 @@ _IS_NUMBER, _IS_NAME = re.compile(_NUMBER).fullmatch, re.compile(r"[^\[\]:<>=+\-
 _SPACING_WRITER = re.compile(
     r"^\s*\\ (LP format - for model browsing|SCIP STATISTICS|File written by HiGHS)", re.M
 )
+# PuLP spaces its names too, but indents no list. Its header is just the model's name.
+_PULP_HEADER = re.compile(r"\\\* \S* \*\\\r?\n(?:Minimize|Maximize)\r?\n\S+:")
+_GLUED = re.compile(rf"(?![+-])(?>{_NUMBER})({_NAME})").fullmatch
 _HEADER_LENGTH = 2000
 _COMMENT = re.compile(r"\\.*|/\*(?<!\S/\*)(?s:.*?)\*/")
 # Some people end a line with a semicolon. Right after a name, it is part of that name.
@@ -70,10 +75,15 @@ class LpTokens:
     is_spaced
         Whether the file's header names a writer that puts spaces around every name. A word such
         as ``a-b`` or ``2nd`` is then one name.
+    is_from_pulp
+        Whether the file starts as PuLP's do. A word such as ``2nd`` is then one name.
+    doubtful_terms
+        The lines and words such as ``10am`` that are read as a term, but may be meant as a name.
     """
 
     def __init__(self, text: str) -> None:
         self.is_spaced = bool(_SPACING_WRITER.search(text[:_HEADER_LENGTH]))
+        self.is_from_pulp = bool(_PULP_HEADER.match(text))
         text = _tidied(_without_comments(text))
         self._lines = text.split("\n")
         self.items: list[str] = []
@@ -87,6 +97,9 @@ class LpTokens:
         # Most words are plain names, or come again, so few need a pattern.
         words = set(itertools.filterfalse(str.isidentifier, self.items))
         compounds = {word: pieces for word in words if len(pieces := self._classify(word)) > 1}
+        self.doubtful_terms: list[tuple[int, str]] = []
+        if compounds:
+            self._keep_names_whole(compounds)
         if compounds:
             self._split_up(compounds)
         self.count = len(self.items)
@@ -107,6 +120,31 @@ class LpTokens:
         elif _IS_NAME(word) and not word.endswith(":"):
             self._odd_names.add(word)
         return pieces
+
+    def _keep_names_whole(self, compounds: dict[str, list[str]]) -> None:
+        """Take out the words that the file's writer or its declarations show to be one name."""
+        glued = {word: found[1] for word in compounds if (found := _GLUED(word))}
+        names = set(glued) if self.is_from_pulp else lp_names.declared(self._lines, glued)
+        if self.is_spaced or self.is_from_pulp:
+            names |= lp_names.names_with_relations(self._lines, compounds)
+        for name in names:
+            del compounds[name]
+        self._odd_names.update(name for name in names if not name.endswith(":"))
+        if not glued.keys() - names:
+            return
+        alone = set(self.items).union(*(compounds[word] for word in compounds.keys() - glued))
+        name_of = {
+            word: name for word, name in glued.items() if name not in alone and word not in names
+        }
+        spaces_a_term = any(
+            number in self.numbers and self.is_name(name)
+            for line in (self._lines if name_of else ())
+            for sign, number, name in zip(*(line.split()[at:] for at in range(3)), strict=False)
+            if sign in ("+", "-") or sign.endswith(":")
+        )
+        self.doubtful_terms = lp_names.doubtful_terms(
+            self._lines, name_of, bool(names) or spaces_a_term
+        )
 
     def _split_up(self, compounds: dict[str, list[str]]) -> None:
         words, starts = self.items, self._line_starts
