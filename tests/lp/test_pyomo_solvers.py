@@ -1,5 +1,9 @@
 """Gurobi, CPLEX and Xpress through each of Pyomo's interfaces."""
 
+import os
+import signal
+import sys
+import threading
 import time
 
 import numpy as np
@@ -8,6 +12,7 @@ import pytest
 
 import colgen
 from colgen.lp.backends.highs import HighsBackend
+from colgen.lp.backends.pyomo import PyomoBackend
 from colgen.lp.backends.pyomo_calls import run_solver
 from colgen.pricing import PyomoSubproblem
 from colgen.problem.packing import pack_columns
@@ -123,3 +128,41 @@ def test_an_interrupt_does_not_end_later_runs_of_highs():
         later = backend.solve_integer(program, None, Clock(), 0.0, nodes=1)
     assert later.values is not None
     assert later.bound == pytest.approx(0)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="There the signal ends the process")
+@pytest.mark.parametrize("in_master", [False, True])
+def test_ctrl_c_ends_the_solve(name, in_master, monkeypatch):
+    if PACKAGE_OF[name] == "xpress":
+        pytest.skip("Xpress lets the signal kill the process")
+    solver, press = (
+        pyo.SolverFactory(name),
+        threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)),
+    )
+    solve = solver.solve
+
+    def solve_and_press(model, **options):
+        if not press.ident and any(x.is_integer() for x in model.component_data_objects(pyo.Var)):
+            press.start()
+        return solve(model, **options)
+
+    monkeypatch.setattr(solver, "solve", solve_and_press)
+    try:
+        if in_master:
+            statement = colgen.Master.from_pyomo(market_split()).statement
+            program = statement.program(pack_columns([], {}), True)
+            assert (
+                PyomoBackend(solver).solve_integer(program, None, Clock(10), 0.0, None).interrupted
+            )
+        else:
+            assert price_market_split(solver, time_limit=10).status == "interrupted"
+    finally:
+        press.cancel()
+
+
+def test_a_callback_that_ends_a_run_is_no_ctrl_c():
+    require("gurobipy")
+    solver, model = pyo.SolverFactory("gurobi_persistent"), market_split()
+    solver.set_instance(model)
+    solver.set_callback(lambda _, own, where: own._solver_model.terminate())
+    assert not run_solver(solver, model, Clock(BACKSTOP)).interrupted

@@ -41,6 +41,7 @@ _WITHOUT_SOLUTION = (
     Ending.intermediateNonInteger,
 )
 _SOLVERS_TOLERANCE = 1e-5  # The loosest default for what is feasible or whole.
+_CPLEX_ABORTED = (13, 113, 114)  # By the user: an LP, and a MIP with and without a solution.
 # Pyomo's solvers capture the output of the whole process, which deadlocks two threads.
 _one_at_a_time = threading.RLock()
 
@@ -103,6 +104,20 @@ def _hearing_ctrl_c(solver: Any) -> Iterator[list[int]]:
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def _caught_ctrl_c(solver: Any, results: Any) -> bool:
+    """Gurobi and CPLEX take the signal themselves, and tell of it only by their status."""
+    classes = " ".join(kind.__name__.lower() for kind in type(solver).__mro__)
+    if "gurobi" in classes:
+        if callable(getattr(solver, "_callback", None)):
+            return False  # A user's callback that ends one run early gives the same status.
+        ending, message = results.solver.termination_condition, results.solver.termination_message
+        return ending == Ending.resourceInterrupt or "terminated by the user" in str(message)
+    if "cplex" in classes:  # Pyomo passes on this status as an unnamed error.
+        own = getattr(solver, "_cplex_model", None) or getattr(solver, "_solver_model", None)
+        return own is not None and own.solution.get_status() in _CPLEX_ABORTED
+    return False
+
+
 def _gap(results: Any) -> float:
     try:
         gap = float(results.problem.upper_bound) - float(results.problem.lower_bound)
@@ -147,6 +162,7 @@ def run_solver(solver: Any, model: Any, clock: Clock) -> SolverRun:
             raise SolverError(f"The Pyomo solver raised {type(error).__name__}: {error}") from error
         finally:
             free_scheduler()
+        interrupted = bool(pressed) or _caught_ctrl_c(solver, results)
         ending = results.solver.termination_condition
         loaded = len(results.solution) > 0 and ending not in _WITHOUT_SOLUTION
         if loaded:
@@ -161,4 +177,4 @@ def run_solver(solver: Any, model: Any, clock: Clock) -> SolverRun:
     if verdict != "optimal":
         # An LP that was broken off has any point as its solution, and its value as both bounds.
         loaded, gap = loaded and _holds_a_solution(model), gap or math.inf
-    return SolverRun(verdict, loaded, gap, bool(pressed), str(ending))
+    return SolverRun(verdict, loaded, gap, interrupted, str(ending))
