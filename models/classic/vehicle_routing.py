@@ -42,6 +42,8 @@ def read(
     """Read Solomon's format or CVRPLIB's, or just the first customers.
 
     A CVRPLIB fleet is the ``VEHICLES`` or the comment's number of trucks, and else has no limit.
+    Its ``EDGE_WEIGHT_TYPE`` is ``EUC_2D``, ``EXACT_2D``, ``CEIL_2D``, ``FLOOR_2D``, or ``EXPLICIT``
+    with a ``FULL_MATRIX`` or any of TSPLIB's eight triangular formats.
 
     Parameters
     ----------
@@ -50,6 +52,7 @@ def read(
         decimal"``, or ``"none"``. The default is the first for CVRPLIB's ``EUC_2D``, as TSPLIB
         defines it, and the second for Solomon's files. Sets with decimal coordinates are mostly
         published with ``"none"``, so such an ``EUC_2D`` file draws a warning unless you choose.
+        A choice also takes the place of the rule of the other ``_2D`` types.
     """
     return read_instance(path, customers, rounding)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from collections.abc import Collection, Mapping
 from os import PathLike
 from typing import Literal, NamedTuple, get_args
 
@@ -15,10 +16,16 @@ from .._numbers import Numbers, lines_of
 
 _UNDERSTOOD = {
     *("name", "comment", "type", "dimension", "capacity", "vehicles", "demand", "depot"),
-    *("edge_weight", "edge_weight_type", "edge_weight_format", "node_coord", "node_coord_type"),
+    *("edge_weight_type", "edge_weight_format", "node_coord", "node_coord_type"),
     *("display_data", "display_data_type"),
 }
 _TYPES = ("CVRP", "ACVRP", "VRP")
+_WEIGHT_TYPES = ("EUC_2D", "EXACT_2D", "CEIL_2D", "FLOOR_2D", "EXPLICIT")
+_WEIGHT_FORMATS = (
+    *("FULL_MATRIX", "LOWER_ROW", "UPPER_ROW", "LOWER_DIAG_ROW", "UPPER_DIAG_ROW"),
+    *("LOWER_COL", "UPPER_COL", "LOWER_DIAG_COL", "UPPER_DIAG_COL"),
+)
+_WEIGHTS = re.compile(r"^[ \t]*EDGE_WEIGHT_SECTION[ \t:]*\n((?:(?!.*_SECTION).*\n)*)", re.M)
 _BY_PLACE = re.compile(r"^((?:NODE_COORD|DEMAND)_SECTION).*\n((?:[\d#].*\n|\n)*)", re.M)
 
 Rounding = Literal["nearest", "one decimal", "none"]
@@ -53,35 +60,87 @@ def _read_solomon(path: str | PathLike[str], rounding: Rounding | None) -> Insta
     return Instance(distances, demands, ready, due, service, int(vehicles), capacity)
 
 
+def _to_whole_steps(x: np.ndarray, y: np.ndarray, sign: float) -> np.ndarray:
+    """Distances rounded down for the sign 1, and up for -1. Whole coordinates have no error."""
+    signed = sign * np.sqrt((x[:, None] - x) ** 2 + (y[:, None] - y) ** 2)
+    if (x % 1).any() or (y % 1).any():
+        signed = with_margin(signed, size=float(np.abs([x, y]).max()))
+    return np.asarray(np.abs(np.floor(signed)))
+
+
 def _between_places(
-    path: str | PathLike[str], places: np.ndarray, rounding: Rounding | None
+    path: str | PathLike[str], kind: str, places: np.ndarray, rounding: Rounding | None
 ) -> np.ndarray:
     if places.shape[1:] != (2,):
-        raise InputError(f"{path} is EUC_2D, so each place must have two coordinates")
-    if rounding is None and (places != places.round()).any():
+        raise InputError(f"{path} is {kind}, so each place must have two coordinates")
+    x, y = places.T
+    if rounding is not None or kind == "EXACT_2D":
+        return _distances(x, y, rounding or "none")
+    if kind != "EUC_2D":
+        return _to_whole_steps(x, y, 1.0 if kind == "FLOOR_2D" else -1.0)
+    if (places != places.round()).any():
         warnings.warn(
             f"{path} has decimal coordinates, and its distances are rounded to whole numbers, as "
             'EUC_2D is defined. Pass rounding="none" to keep them, or "nearest" to agree',
             InputWarning,
             stacklevel=5,
         )
-    return _distances(places[:, 0], places[:, 1], rounding or "nearest")
+    return _distances(x, y, "nearest")
+
+
+def _one_of(
+    path: str | PathLike[str], fields: Mapping[str, object], key: str, accepted: Collection[str]
+) -> str:
+    value = str(fields.get(key.lower(), ""))
+    if value not in accepted:
+        found = f"the {key} {value}" if value else f"no {key}"
+        raise InputError(f"{path} has {found}, but this model takes one of {', '.join(accepted)}")
+    return value
+
+
+def _listed(path: str | PathLike[str], form: str, sections: list[str], count: int) -> np.ndarray:
+    """The matrix of an EDGE_WEIGHT_SECTION, whose lines may break anywhere."""
+    if len(sections) != 1:
+        raise InputError(f"{path} must have one EDGE_WEIGHT_SECTION, and has {len(sections)}")
+    try:
+        values = np.array(re.sub(r"(?m)^\s*#.*", "", sections[0]).split(), float)
+    except ValueError as error:
+        raise InputError(f"{path} must have only numbers in EDGE_WEIGHT_SECTION: {error}") from None
+    # One triangle by columns lists the same numbers as the other triangle by rows.
+    is_lower = form.startswith("LOWER") == form.endswith("ROW")
+    is_listed = np.tri(count, k=0 if "DIAG" in form else -1, dtype=bool) | (form == "FULL_MATRIX")
+    rows, columns = np.nonzero(is_listed if is_lower else is_listed.T)
+    if len(values) != len(rows):
+        raise InputError(
+            f"{path} has {len(values)} numbers in EDGE_WEIGHT_SECTION, but {form} for {count} "
+            f"places takes {len(rows)}" + ". Is it cut off?" * (len(values) < len(rows))
+        )
+    distances = np.zeros((count, count))
+    distances[columns, rows] = values  # A full matrix overwrites this mirror image.
+    distances[rows, columns] = values
+    return distances
 
 
 def _read_cvrplib(path: str | PathLike[str], text: str, rounding: Rounding | None) -> Instance:
     from vrplib.parse import parse_vrplib
 
-    try:
-        fields = parse_vrplib(text)
-        distances, demands = (np.asarray(fields[key], float) for key in ("edge_weight", "demand"))
+    text = re.split(r"(?m)^\s*EOF", text)[0]
+    sections = _WEIGHTS.findall(text)
+    try:  # The parser scales some distances and knows few formats, so it is not asked for them.
+        fields = parse_vrplib(_WEIGHTS.sub("", text), compute_edge_weights=False)
+        kind = _one_of(path, fields, "EDGE_WEIGHT_TYPE", _WEIGHT_TYPES)
+        places = None if kind == "EXPLICIT" else np.asarray(fields["node_coord"], float)
+        demands = np.asarray(fields["demand"], float)
         capacity, count = float(fields["capacity"]), int(fields["dimension"])
+    except InputError:
+        raise
     except KeyError as error:
         raise InputError(f"{path} has no {str(error.args[0]).upper()}. Is it cut off?") from None
     except (ValueError, RuntimeError, TypeError, IndexError) as error:
         raise InputError(f"{path} is not a CVRPLIB file: {error}") from None
     if unknown := sorted(fields.keys() - _UNDERSTOOD):
         raise InputError(f"{path} has {unknown[0].upper()}, which this model does not take")
-    if distances.shape != (count, count) or demands.shape != (count,):
+    if demands.shape != (count,) or (places is not None and len(places) != count):
         raise InputError(f"{path} does not have its {count} places in each section. Is it cut off?")
     if str(fields.get("type", "CVRP")).upper() not in _TYPES:
         raise InputError(f"{path} has the TYPE {fields['type']}, which this model does not take")
@@ -90,11 +149,18 @@ def _read_cvrplib(path: str | PathLike[str], text: str, rounding: Rounding | Non
             raise InputError(f"{path} must list the places 1 to {count} in order in {section}")
     if np.ravel(fields.get("depot", [0])).tolist() != [0]:
         raise InputError(f"{path} must have one depot, which is its first place")
-    if fields.get("edge_weight_type") == "EUC_2D":
-        distances = _between_places(path, np.asarray(fields["node_coord"], float), rounding)
+    if places is not None:
+        distances = _between_places(path, kind, places, rounding)
+        if sections:
+            remark = f"{path} is {kind}, not EXPLICIT, so its EDGE_WEIGHT_SECTION is left out"
+            warnings.warn(remark, InputWarning, stacklevel=4)
     elif rounding is not None:
-        kind = fields.get("edge_weight_type")
-        raise InputError(f"rounding= is for EUC_2D, and {path} has the EDGE_WEIGHT_TYPE {kind}")
+        raise InputError(
+            f"rounding= is for coordinates, and {path} has the EDGE_WEIGHT_TYPE {kind}"
+        )
+    else:
+        form = _one_of(path, fields, "EDGE_WEIGHT_FORMAT", _WEIGHT_FORMATS)
+        distances = _listed(path, form, sections, count)
     # The sets that fix the fleet state it in their comment. For the others, k is just the least.
     trucks = re.search(r"trucks: *(\d+)", str(fields.get("comment", "")), re.I)
     vehicles = int(fields.get("vehicles", trucks[1] if trucks else count - 1))

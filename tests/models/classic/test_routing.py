@@ -151,6 +151,11 @@ def test_cvrplib_has_its_rounding_and_its_fleet(tmp_path, space):
         ("CAPACITY : 10\n", "", "no CAPACITY"),
         ("CAPACITY : 10\n", "CAPACITY : 10\nDISTANCE : 5\n", "DISTANCE"),
         ("3 6\n", "", "cut off"),
+        ("3 2 3\n", "", "cut off"),
+        ("EUC_2D", "GEO", "EDGE_WEIGHT_TYPE GEO, .* one of EUC_2D, EXACT_2D"),
+        ("EUC_2D", "MAN_2D", "EDGE_WEIGHT_TYPE MAN_2D"),
+        ("EUC_2D", "EXPLICIT", "no EDGE_WEIGHT_FORMAT, .* one of FULL_MATRIX"),
+        ("EUC_2D", "EXPLICIT\nEDGE_WEIGHT_FORMAT : LOWER_ROW", "one EDGE_WEIGHT_SECTION"),
         ("DEPOT_SECTION\n1", "DEPOT_SECTION\n2", "one depot"),
         ("TYPE : CVRP", "TYPE : OVRP", "TYPE OVRP"),
         ("2 1 1\n3 2 3", "3 2 3\n2 1 1", "in order in NODE_COORD_SECTION"),
@@ -185,3 +190,57 @@ def test_a_choice_of_rounding(tmp_path, rounding, distance):
         assert vehicle_routing.read(tmp_path / "tiny.vrp").distances[0, 2] == 4
     with pytest.raises(colgen.InputError, match="rounding= must be"):
         vehicle_routing.read(tmp_path / "tiny.vrp", rounding="up")
+
+
+@pytest.mark.parametrize(
+    ("kind", "place", "distances"),
+    [
+        ("EXACT_2D", "3 4", [0, 2**0.5, 5]),
+        ("CEIL_2D", "3 4", [0, 2, 5]),
+        ("CEIL_2D", "1000000 1", [0, 2, 1000001]),
+        ("CEIL_2D", "8.8 23.4", [0, 2, 25]),
+        ("FLOOR_2D", "8.8 23.4", [0, 1, 25]),
+        ("FLOOR_2D", "2 3", [0, 1, 3]),
+    ],
+)
+def test_each_rule_for_coordinates(tmp_path, kind, place, distances):
+    path = tmp_path / "tiny.vrp"
+    path.write_text(CVRP.replace("EUC_2D", kind).replace("3 2 3", f"3 {place}"))
+    assert vehicle_routing.read(path).distances[0] == pytest.approx(distances, abs=1e-12)
+    assert vehicle_routing.read(path, rounding="none").distances[0, 1] == pytest.approx(2**0.5)
+
+
+def read_listed(path, form, numbers, kind="EXPLICIT"):
+    path.write_text(
+        f"DIMENSION : 4\nCAPACITY : 9\nEDGE_WEIGHT_TYPE : {kind}\nEDGE_WEIGHT_FORMAT : {form}\n"
+        "NODE_COORD_SECTION\n1 0 0\n2 0 1\n3 0 2\n4 0 3\n"
+        f"EDGE_WEIGHT_SECTION\n{numbers}\nDEMAND_SECTION\n1 0\n2 1\n3 1\n4 1\nEOF\n"
+    )
+    return vehicle_routing.read(path).distances.tolist()
+
+
+@pytest.mark.parametrize(
+    ("forms", "numbers"),
+    [
+        ("UPPER_ROW LOWER_COL", "1 2 3\n4 5\n6"),
+        ("LOWER_ROW UPPER_COL", "1 2 4 3\n5 6"),
+        ("UPPER_DIAG_ROW LOWER_DIAG_COL", "0 1 2 3 0 4 5 0 6 0"),
+        ("LOWER_DIAG_ROW UPPER_DIAG_COL", "0\n1 0\n2 4 0\n3 5 6 0"),
+        ("FULL_MATRIX", "0 1 2 3 1 0 4 5 2 4\n0 6 3 5 6 0"),
+    ],
+)
+def test_each_format_of_a_matrix(tmp_path, forms, numbers):
+    matrix, path = [[0, 1, 2, 3], [1, 0, 4, 5], [2, 4, 0, 6], [3, 5, 6, 0]], tmp_path / "t.vrp"
+    for form in forms.split():
+        assert read_listed(path, form, numbers) == matrix
+        with pytest.raises(colgen.InputError, match=f"{form} for 4 places takes .* cut off"):
+            read_listed(path, form, numbers[:-2])
+        with pytest.raises(colgen.InputError, match=r"places takes \d+$"):
+            read_listed(path, form, numbers + " 7")
+
+
+def test_a_full_matrix_keeps_its_directions_and_is_not_dropped_in_silence(tmp_path):
+    path, numbers = tmp_path / "t.vrp", " ".join(map(str, range(16)))
+    assert read_listed(path, "FULL_MATRIX", numbers)[1] == [4, 5, 6, 7]
+    with pytest.warns(colgen.InputWarning, match="EDGE_WEIGHT_SECTION is left out"):
+        assert read_listed(path, "FULL_MATRIX", numbers, "EUC_2D")[1] == [1, 0, 1, 2]
