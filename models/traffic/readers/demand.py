@@ -15,7 +15,6 @@ from colgen.support.arrays import Floats
 from .. import limits
 from ..network import Id
 from .cells import Origin, Problems, as_id, as_ids, as_numbers, decimal_mark
-from .measures import parse, stated_in
 from .names import LINK_COLUMNS, TRIP_COLUMNS, plain
 from .records import Request, Trips
 from .tables import (
@@ -25,10 +24,12 @@ from .tables import (
     find_table,
     has_columns,
     missing_columns,
+    report_title,
     split_rows,
     table_of,
+    text_above,
 )
-from .units import trip_scale
+from .units import corner_scale, trip_scale
 
 _NEEDED = tuple(TRIP_COLUMNS)
 
@@ -106,8 +107,7 @@ def _of_grid(
             "are labels, leave the corner cell empty; if not, add labels"
         )
     # The corner mostly says what the labels are, but it is also the place for the trips' unit.
-    has_unit = labelled and parse(stated_in(rows[0][0], "demand"), "demand")
-    scale = trip_scale(rows[0][0], name, request) if has_unit else 1.0
+    scale = corner_scale(rows[0][0], name, request) if labelled else 1.0
     if labelled:
         rows, lines, width = [row[1:] for row in rows[1:]], lines[1:], width - 1
     cells = [cell for row in rows for cell in row]
@@ -146,6 +146,7 @@ def trips_of_text(text: str, path: Path, request: Request) -> Trips:
     for delimiter in sorted(DELIMITERS, key=lambda each: each not in ";\t"):
         rows, lines = _grid(text, delimiter, name)
         if rows and all(len(row) == len(rows) for row in rows):
+            report_title(text_above(text, lines[0]), name, request)
             return _of_grid(rows, lines, name, request, delimiter == ";")
         grids += [(rows, lines, delimiter == ";")] if rows else []
     if not grids:
@@ -183,6 +184,8 @@ def trips_of_object(demand: Any, request: Request) -> Trips:
     if hasattr(demand, "index"):
         rows, columns = as_ids(demand.index), [as_id(label) for label in demand.columns]
         if set(rows) == set(columns):
-            return trips_of_matrix(_numeric(demand), origin, rows, columns)
+            # A data frame that was read from a file has the corner cell as its index's name.
+            scale = corner_scale(str(demand.index.name or ""), origin.name, request)
+            return trips_of_matrix(scale * _numeric(demand), origin, rows, columns)
     subject = "The demand is not a matrix with the same zones as rows and columns, and"
     raise missing_columns(subject, TRIP_COLUMNS, _NEEDED)

@@ -14,6 +14,8 @@ _MINUTE, HOUR, _DAY = 60.0, 3600.0, 86_400.0
 _LONGEST_NAME = 200  # Characters. Anything longer is a cell of data, and no header.
 _MOST_WORDS = 5  # In a unit without brackets, as in "veh per h per lane".
 _MULTIPLIERS = (1, 1e3, 1e6)  # Any other number that stands alone may be a year or an index.
+_POWER_OF_TEN = re.compile(r"10{0,9}|0\.0{0,8}1")
+_COUNT = re.compile(r"[1-9][0-9]{0,2}(?:\.[0-9]{1,2})?|0\.[0-9]*[1-9]|10{3,9}")  # Not a year.
 
 
 class _Word(NamedTuple):
@@ -45,7 +47,7 @@ _SPELLINGS = {
     "ln lane lanes": _Word("lane"),
     "link": _Word("link"),
     "- # count number": _Word(""),
-    "% percent": _Word("", 0.01),
+    "% percent": _Word("%", 0.01),
 }
 _WORDS = {word: meaning for words, meaning in _SPELLINGS.items() for word in words.split()}
 _ABBREVIATIONS = {
@@ -58,21 +60,33 @@ _ABBREVIATIONS = {
     r"vpd": "veh/day",
     r"pcph": "pcu/h",
     r"pcphpl": "pcu/h/lane",
+    r"(hourly|daily) ((?:\w+ )?(?:trips|veh\w*|cars|persons|pcus?))": r"\2 \1",
     r"hourly": "/h",
     r"daily": "/day",
     r"thousands?(?: of)?": "1000",
+    r"hundreds?(?: of)?": "100",
+    r"millions?(?: of)?": "1000000",
+    r"1e3|10\^3": "1000",
+    r"1e6|10\^6": "1000000",
     r"per": "/",
-    r"in": "",
+    r"in(?= +\S)": "",
     r"(?<=vehicle )trips|(?<=person )trips|(?<=car )trips": "",
 }
 _TOKEN = re.compile(r"[0-9]+(?:\.[0-9]+)?|[^\W\d]+|\S")
 BRACKETS = re.compile(r"[(\[\uff08](.*?)[)\]\uff09]")  # East Asian text has full-width ones.
+_SIGN_OF_A_UNIT = re.compile(
+    r"(?<![a-z])(?:[km]?veh(?:icle)?s?|[km]?pc[ue]s?|[km]trips|persons?|pax|vp[hd]|pcph|a[aw]dt"
+    r"|(?:hour|dai|week|month|year)ly|annual|(?:hundred|thousand|million)s?|percent"
+    r"|in (?:seconds|minutes|hours|km|(?:kilo)?met(?:er|re)s|miles|feet)|[km]ph)(?![a-z])"
+    r"|(?:/|\bper\b) *[0-9.]* *(?:h|hr|hour|min|minute|day|week|month|year|yr)s?(?![a-z])"
+    r"|trips? *(?:/|per\b)|(?<![0-9])1(?:[,. ]?000)+(?![0-9])|(?<![0-9])000s?\b|\bin 100?\b|%"
+)
 
 _TRAFFIC = ("", "vehicles", "car units", "persons", "trips")
 _MONEY = ("dollars", "euros", "pounds")
 _FLOW = (_TRAFFIC, ("time",))
 _CAPACITY = (_TRAFFIC, ("time", "lane", "link"))
-_NUMBER = (("",), ())
+_NUMBER = (("", "%"), ())
 # The kinds of amount that each quantity can be in, and the kinds that may divide it.
 _DIMENSIONS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "free_flow_time": (("time",), ()),
@@ -110,26 +124,40 @@ class Unit(NamedTuple):
         return self.size / self.per.get("time", 1.0) / self.per.get("length", 1.0)
 
 
+def _may_count(number: str, word: _Word, before: str) -> bool:
+    """Whether a divisor can have this number, as in ``veh/15 min`` and ``$/100 km``."""
+    if not _COUNT.fullmatch(number) or (word.kind not in ("time", "length") and number != "1"):
+        return False
+    # Without a stroke, hours may be a time of day.
+    return before == "/" or word.size == _MINUTE or (word.size == HOUR and number in ("1", "24"))
+
+
 @functools.lru_cache(maxsize=1024)
 def _terms(text: str) -> list[_Word] | None:
     """The amount and then each divisor. Divisors need no stroke, as in ``km_h``."""
-    text = re.sub(r"\(s\)|(?<=[a-z])\^?-1|(?<=[a-z])[.-]|[_,]", " ", text.lower())
+    text = re.sub(r"\(s\)|(?<=[a-z])\^?-1(?![0-9])|(?<=[a-z])[.-]|[_,]", " ", text.lower())
     for short, full in _ABBREVIATIONS.items():
         text = re.sub(rf"\b(?:{short})\b", full, text)
-    terms, number = list[_Word](), None
-    for token in _TOKEN.findall(text):
-        if token in _WORDS:
-            terms.append(_Word(_WORDS[token].kind, _WORDS[token].size * (number or 1.0)))
-            number = None
-        elif token[0] in "0123456789" and number is None and float(token) > 0:
-            number = float(token)
-        elif token == "/" and not terms:
-            terms, number = [_Word("", number or 1.0)], None
-        elif token != "/":
+    tokens = _TOKEN.findall(text)
+    size = float(tokens.pop(0)) if tokens and _POWER_OF_TEN.fullmatch(tokens[0]) else None
+    if not tokens:
+        return [_Word("", size)] if size is not None and size in _MULTIPLIERS else None
+    amount = _Word("") if tokens[0] == "/" else _WORDS.get(tokens[0])
+    if amount is None or (size and tokens[0] in ("-", "%", "percent")):
+        return None
+    terms, number, before = [_Word(amount.kind, amount.size * (size or 1.0))], "", tokens[0]
+    for token in tokens[1:]:
+        word = _WORDS.get(token)
+        if word and (not number or _may_count(number, word, before)):
+            terms.append(_Word(word.kind, word.size * float(number or 1)))
+            number, before = "", token
+        elif token[0] in "0123456789" and not number:
+            number = token
+        elif token == "/" and not number:
+            before = token
+        else:
             return None
-    if number is None:
-        return terms or None
-    return [_Word("", number)] if not terms and number in _MULTIPLIERS else None
+    return None if number or before == "/" else terms
 
 
 def parse(text: str, quantity: str) -> Unit | None:
@@ -145,7 +173,7 @@ def parse(text: str, quantity: str) -> Unit | None:
     is_complete = quantity != "free_speed" or "time" in per
     if len(per) < len(terms) - 1 or not per.keys() <= set(divisors) or not is_complete:
         return None
-    return Unit(text.strip(), terms[0].kind, terms[0].size, per)
+    return Unit(text.strip(), terms[0].kind.replace("%", ""), terms[0].size, per)
 
 
 def split_suffix(label: str, quantity: str) -> tuple[str, str]:
@@ -163,3 +191,8 @@ def stated_in(label: str, quantity: str) -> str:
     """What a column's name has in brackets or, without any, the unit that ends it."""
     bracketed = " ".join(BRACKETS.findall(label[:_LONGEST_NAME])).strip()
     return bracketed or split_suffix(label, quantity)[1]
+
+
+def hints_at_unit(text: str) -> bool:
+    """Whether free text, such as a title, seems to name a unit or a multiplier."""
+    return bool(_SIGN_OF_A_UNIT.search(text[:_LONGEST_NAME].lower().replace("_", " ")))

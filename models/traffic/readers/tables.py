@@ -17,6 +17,7 @@ from colgen.support.arrays import Bools, Floats
 
 from ..network import Id
 from .cells import Origin, Problems, as_ids, as_numbers, decimal_mark
+from .measures import hints_at_unit
 from .names import Names, by_direction, is_harmless, recognise
 from .records import Request
 
@@ -29,13 +30,29 @@ def _is_filled(cells: Iterable[Any]) -> bool:
     return any(str(cell).strip() not in ("", "None", "nan") for cell in cells)
 
 
+def report_title(title: str, name: str, request: Request) -> None:
+    """Name a line above a table that seems to state a unit."""
+    for line in filter(hints_at_unit, title.split("\n")):
+        request.notes.append(
+            f"{name}: the title {line.strip(DELIMITERS)[:200]!r} is not understood as a unit, and "
+            "is not applied. State a unit in a column's name, or in the corner cell of a matrix."
+        )
+
+
+def text_above(text: str, line: int) -> str:
+    """What stands before the line with this number."""
+    return "".join(itertools.islice(io.StringIO(text[:100_000]), line - 1))
+
+
 class Table:
     """The columns of the quantities in ``names``. ``column`` gives the cells at any position.
 
     Attributes
     ----------
     columns, labels
-        The cells and the header's name, by quantity.
+        The cells and the header's name, by quantity and in the header's order.
+    title
+        The text above the header.
     """
 
     def __init__(
@@ -50,7 +67,8 @@ class Table:
         self.origin, self.size, self._semicolons = origin, size, semicolons
         self._header = [str(cell).strip() for cell in header]
         self._ids: dict[str, list[Id]] = {}
-        positions = recognise(header, names)
+        self.title = ""
+        positions = dict(sorted(recognise(header, names).items(), key=lambda item: item[1]))
         self.columns = {key: column(own[0]) for key, own in positions.items()}
         self.labels = {key: self._header[own[0]] for key, own in positions.items()}
         self._in_doubt = {
@@ -138,6 +156,7 @@ class Table:
 
     def report_others(self, request: Request) -> None:
         request.leave_out(self.short_name, self._others)
+        report_title(self.title, self.origin.name, request)
 
 
 def split_rows(
@@ -194,7 +213,9 @@ def find_table(text: str, name: str, names: Names, needed: Sequence[str]) -> Tab
     def column(at: int) -> list[str]:
         return [row[at] if at < len(row) else "" for row in rows]
 
-    return Table(origin, header, column, len(rows), names, delimiter == ";")
+    table = Table(origin, header, column, len(rows), names, delimiter == ";")
+    table.title = text_above(text, lines[index])
+    return table
 
 
 def _check_widths(header: list[str], rows: list[list[str]], origin: Origin, delimiter: str) -> None:

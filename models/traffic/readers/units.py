@@ -6,6 +6,7 @@ the defaults that fill their blanks. Capacities and preloads are brought to the 
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from colgen.errors import InputError
 from colgen.support.arrays import Floats
 
-from .measures import HOUR, Unit, parse, stated_in
+from .measures import BRACKETS, HOUR, Unit, hints_at_unit, parse, split_suffix, stated_in
 from .records import Request
 from .tables import Table
 
@@ -25,6 +26,12 @@ _USUAL = {
     "free_speed": "kph, mph, m/s, or another length over a time",
 }
 _PLAUSIBLE_METRES = (2.0, 50_000.0)  # For the median link.
+# What the corner of a matrix says of its rows and columns, as in "from/to" or "OD matrix".
+_LABELS = re.compile(
+    r"(?:[\W_]*(?:od?|d|from|to|orig(?:in)?s?|dest(?:ination)?s?|zones?|taz|ids?|rows?"
+    r"|col(?:umn)?s?|matrix|demand)(?![^\W_]))*[\s_:]*",
+    re.IGNORECASE,
+)
 
 
 class Units(NamedTuple):
@@ -62,6 +69,26 @@ def trip_scale(label: str, where: str, request: Request) -> float:
     return unit.size if unit else 1.0
 
 
+def corner_scale(corner: str, where: str, request: Request) -> float:
+    """The same for the corner of a matrix, which may also just say what the labels are."""
+    corner = corner.strip()[:200]
+    rest, text = _LABELS.sub("", BRACKETS.sub("", corner), count=1).strip(), ""
+    if BRACKETS.search(corner):
+        text = _LABELS.sub("", stated_in(corner, "demand"), count=1)
+    if not text and parse(rest, "demand"):
+        rest, text = "", rest
+    elif not text:
+        rest, text = split_suffix(rest, "demand")
+    unit = parse(text, "demand")
+    if hints_at_unit(rest) or (text and unit is None):
+        request.notes.append(
+            f"{where}: the corner cell {corner!r} is not understood as a unit, and is not applied."
+        )
+        return 1.0
+    request.trip_unit = unit
+    return unit.size if unit else 1.0
+
+
 class ColumnUnits:
     """What the header of a link table says, and what the options say in its place."""
 
@@ -73,9 +100,9 @@ class ColumnUnits:
         self._counted = next((u for u in flows if u and u.kind not in ("", "trips")), None)
 
     def _texts(self, quantity: str) -> dict[str, str]:
-        """The unit that each of a quantity's columns states, by the column's key."""
+        """The unit that each of a quantity's columns states, by its key and in their order."""
         labels, keys = self._table.labels, (quantity, f"{quantity}_ab", f"{quantity}_ba")
-        texts = {key: stated_in(labels[key], quantity) for key in keys if key in labels}
+        texts = {key: stated_in(labels[key], quantity) for key in labels if key in keys}
         return {key: text for key, text in texts.items() if text}
 
     def of(self, quantity: str) -> Unit | None:
@@ -106,8 +133,13 @@ class ColumnUnits:
         return unit.size * (self.hours * HOUR / unit.period if unit.period else 1.0)
 
     def factor(self, quantity: str, key: str) -> float:
-        """The same for the numbers of one column. One that states no unit goes with the others."""
+        """The same for the numbers of one column.
+
+        One that states no unit goes with the others, unless the quantity is a pure number.
+        """
         first, text = self.of(quantity), self._texts(quantity).get(key)
+        if not text and quantity in _OF_ONE_SIZE:
+            return 1.0
         if self._options.get(quantity) or not text:
             return self.default_factor(quantity)
         own = parse(text, quantity)
@@ -120,12 +152,27 @@ class ColumnUnits:
             )
         return own.scale / first.scale * self.default_factor(quantity)
 
+    def _report_bare(self, quantity: str, unit: Unit) -> None:
+        """Name the columns that state no unit, beside one that does."""
+        is_number, stated = quantity in _OF_ONE_SIZE, self._texts(quantity)
+        if is_number and unit.size == 1:
+            return
+        for key in (quantity, f"{quantity}_ab", f"{quantity}_ba"):
+            if key in self._table.labels and key not in stated:
+                self._request.notes.append(
+                    f"{self._where}: {self._table.labels[key]!r} states no unit, and is "
+                    f"{'not ' * is_number}taken to be in {unit.text!r} like another column of "
+                    f"{quantity}."
+                )
+
     def report(self, quantity: str) -> None:
         """Name what is doubtful about the unit of a quantity that is used."""
         unit, notes = self.of(quantity), self._request.notes
         if unit is None:
             for key, text in self._texts(quantity).items():
                 _note_unknown(self._where, self._table.labels[key], text, self._request)
+        elif not self._options.get(quantity):
+            self._report_bare(quantity, unit)
         if quantity not in _FLOWS:
             return
         trips, flow, counted = self._request.trip_unit, self._flow, self._counted

@@ -1,5 +1,6 @@
 """A unit in a column's header is believed, and one that is not understood is refused or named."""
 
+import pandas as pd
 import pytest
 
 from colgen import InputError
@@ -147,3 +148,72 @@ def test_other_doubts_are_named():
     assert "are 60 times length / speed" in load({"time": [120, None], **BY_SPEED}).notes[0]
     stated = load({"length (rods)": 2, "speed (km/h)": 60, "cap": 1}, length_unit="km")
     assert (stated.free_flow_time.tolist(), stated.notes) == ([2, 2], ())
+
+
+@pytest.mark.parametrize(
+    "unit",
+    [
+        *("7-9h", "10-11h", "2030 daily", "2019 veh/h", "veh 7h", "veh/7-9h", "veh/2030 day"),
+        *("1.000 veh/h", "1,000 veh/h", "veh/1.000 h", "veh/h/2 lanes", "%", "veh/", "10 1000"),
+    ],
+)
+def test_a_number_that_is_no_multiplier_is_named_and_not_used(unit):
+    for capacity, demand in ((f"capacity ({unit})", "demand"), ("capacity", f"demand ({unit})")):
+        network = load({"t0": 1, capacity: 60}, demand)
+        assert (*network.capacity, network.total_demand) == (60, 60, 10)
+        assert ["not understood" in note for note in network.notes] == [True]
+
+
+@pytest.mark.parametrize(
+    ("unit", "trips", "hours"),
+    [
+        ("1e3 veh/h", 1e4, 1),
+        ("10^3 veh/2 h", 1e4, 2),
+        ("millions of trips per day", 1e7, 24),
+        ("veh-15min", 10, 0.25),
+        ("veh 24h", 10, 24),
+        ("daily vehicle trips", 10, 24),
+    ],
+)
+def test_multipliers_and_periods(unit, trips, hours):
+    network = load({"t0": 1, "capacity (veh/h)": 1}, f"demand ({unit})")
+    assert (network.total_demand, network.capacity[0]) == (trips, hours)
+
+
+@pytest.mark.parametrize(
+    ("corner", "trips", "hours", "is_named"),
+    [
+        *((each, 3, 24, False) for each in ("veh/day", "vpd", "daily trips", "AM veh/day")),
+        *((each, 3000, 24, False) for each in ("1000 veh/day", "OD in 1000 veh/day")),
+        *((each, 3, 1, False) for each in ("O/D", "from\\to", "zone (id)", "trips", "TAZ 2030")),
+        *((each, 3, 1, True) for each in ("OD (kveh/d)", "veh/week", "AM 1000 veh/day")),
+        *((each, 3, 1, True) for each in ("Demand in 1000 veh/day\n", "# daily trips\n")),
+        ("Trips of 2030\n", 3, 1, False),
+    ],
+)
+def test_the_corner_and_the_title_of_a_matrix(tmp_path, corner, trips, hours, is_named):
+    links = "from,to,time,capacity (veh/h)\n1,2,1,1\n"
+    files = {"link.csv": links, "demand.csv": f"{corner},1,2\n1,0,3\n2,0,0\n"}
+    network = traffic.load(write(tmp_path, files))
+    assert (network.total_demand, network.capacity[0]) == (trips, hours)
+    assert any("not understood" in note for note in network.notes) == is_named
+
+
+def test_titles_of_tables_and_the_corner_of_a_data_frame(tmp_path):
+    links = "Times in seconds\nfrom,to,time,capacity\n1,2,1,1\n"
+    files = {"link.csv": links, "demand.csv": "In thousands\no,d,trips\n1,2,3\n"}
+    assert ["the title" in note for note in traffic.load(write(tmp_path, files)).notes] == [
+        True
+    ] * 2
+    matrix = pd.DataFrame([[0, 3], [0, 0]], pd.Index([1, 2], name="1000 veh/h"), [1, 2])
+    assert traffic.load({"from": [1], "to": [2], "t0": 1, "k": 1}, matrix).total_demand == 3000
+
+
+def test_the_leftmost_unit_leads_and_a_column_without_one_is_named():
+    columns = {"time_ba (min)": [1, None], "time_ab (s)": [60, 120], "direction": 0, "cap": 1}
+    assert load(columns, defaults={"free_flow_time": 2}).free_flow_time.tolist() == [1, 2, 1, 2]
+    network = load({"t0": 1, "cap": 1, "direction": 0, "b_ab (%)": 15, "b_ba": 0.15})
+    assert network.coefficient == pytest.approx([0.15] * 4)
+    assert "'b_ba' states no unit, and is not taken to be in '%'" in network.notes[0]
+    network = load({"t0_ab (s)": 1, "t0_ba": 2, "cap": 1, "direction": 0})
+    assert "'t0_ba' states no unit, and is taken to be in 's'" in network.notes[0]
