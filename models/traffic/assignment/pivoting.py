@@ -84,7 +84,8 @@ class _FreeSwaps:
         halfway = self._substitute(slopes[members], transposed=True)
         direction = -self._substitute(halfway, transposed=False)
         bounds, lengths = np.where(direction > 0, upper, lower), np.full(len(members), np.inf)
-        np.divide(bounds - amounts[members], direction, out=lengths, where=direction != 0)
+        with np.errstate(over="ignore"):  # A bound that is so far away is never met.
+            np.divide(bounds - amounts[members], direction, out=lengths, where=direction != 0)
         length = lengths.min(initial=1.0)
         steps = length * direction
         amounts[members] = (amounts[members] + steps).clip(lower, upper)

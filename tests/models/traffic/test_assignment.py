@@ -6,6 +6,9 @@ from scipy.sparse import csgraph
 
 from colgen import InputError
 from colgen.models import traffic
+from colgen.models.traffic.assignment.pivoting import Quadratic, minimise_by_pivots
+from colgen.models.traffic.assignment.swaps import Swaps
+from colgen.support.clock import Clock
 from tests.enumeration import simple_paths, total
 from tests.paper_models import networks
 
@@ -166,3 +169,14 @@ def test_a_flat_link_that_ties_with_an_empty_one_gives_a_proven_ratio():
     policy = traffic.minimum_control_ratio(network)
     assert policy.status == "optimal"
     assert policy.control_ratio == pytest.approx((2 - 0.6**0.25) / 5, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_vanishing_pivot_step_does_not_overflow():
+    swaps = Swaps(
+        np.array([0, 2]), np.array([1]), np.array([0, 1], np.int32), -np.ones(1), np.ones(1)
+    )
+    model = Quadratic(np.array([1e-310]), np.zeros(1), np.array([2.0]), np.ones(2))
+    amounts = np.zeros(1)
+    minimise_by_pivots(swaps, model, amounts, Clock())
+    assert -1e-300 < amounts[0] < 0
