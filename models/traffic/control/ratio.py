@@ -21,6 +21,7 @@ from ..network import Id, Network
 from ..results import Assignment, Policy, Prices
 from .choices import Choices
 from .drivers import Drivers, check_tolerance, time_limits
+from .loose_links import warn_of_loose_links
 from .oracles import BUILT_IN, PathOracle, PathOracles
 from .rcp import ControlProblem, Demands
 from .sharing import policy_of, reproduces
@@ -80,6 +81,7 @@ def _control(
     try:
         if is_precise(optimum):
             choices = Choices(optimum, threads)
+            warn_of_loose_links(choices)
             problem = ControlProblem(
                 choices, Drivers(choices, settings["selfish_tolerance"]), demands, oracles
             )

@@ -18,6 +18,7 @@ from colgen.support.clock import Clock
 from ..assignment.equilibrium import Source, as_optimum, is_precise
 from ..control.choices import Choices
 from ..control.drivers import time_limits
+from ..control.loose_links import warn_of_loose_links
 from ..control.oracles import PathOracle, PathOracles
 from ..control.ratio import unproven
 from ..control.sharing import distinct, policy_of, reproduces, whole_flows
@@ -66,6 +67,8 @@ class Joint:
         self._catalogue = (
             Catalogue(Choices(optimum, threads), self._widths) if is_precise(optimum) else None
         )
+        if self._catalogue is not None:
+            warn_of_loose_links(self._catalogue.choices)
 
     def __reduce__(self) -> Any:
         return Joint, (self._optimum, self._path_cap, self._time_tie, self._oracles, self._threads)

@@ -257,3 +257,23 @@ def test_braess_with_a_link_removed(demand):
     assert mcr(network.without_links([1])) == pytest.approx(slower / demand)
     assert mcr(network.without_links([2])) == pytest.approx(slower / demand)
     assert mcr(network.without_links([3])) == 0
+
+
+def side_by_side(capacity, b):
+    """Two links with the same free-flow time, and then a link that all trips take."""
+    links = {"from": [1, 1, 2], "to": [2, 2, 3], "t0": 1, "capacity": capacity, "b": b, "power": 8}
+    return traffic.load(links, {(1, 3): 100})
+
+
+@pytest.mark.parametrize(
+    "solve", [traffic.minimum_control_ratio, traffic.zero_revenue_control_ratio]
+)
+def test_links_whose_flow_no_cost_determines_are_named(solve):
+    with pytest.warns(colgen.InputWarning, match=r"load: \w+ \(1 to 2\), \w+ \(1 to 2\)\. The"):
+        assert solve(side_by_side(1e5, 0.15)).status == "optimal"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("capacity", "b"), [([100, 100, 1e5], 0.15), (1e5, [0, 0, 0.15])])
+def test_a_flow_that_is_determined_or_free_draws_no_warning(capacity, b):
+    assert mcr(side_by_side(capacity, b)) == 0
