@@ -26,10 +26,11 @@ class Sweep:
     Attributes
     ----------
     points
-        A dict for each finished scenario, in the given order: the scenario's fields, ``status``,
+        A dict for each scenario, in the given order: the scenario's fields, ``status``,
         ``control_ratio``, ``bound``, ``total_travel_time`` and ``relative_gap``. One that could
         not be solved has the status ``failed`` and an ``error``. Where the system optimum was not
-        reached, the control ratio and the total time are None.
+        reached, the control ratio and the total time are None. One that the time limit left out
+        has the status ``time_limit``, an ``error`` and no figures. Ctrl-C leaves only the finished.
     status
         ``optimal`` if every scenario is, ``interrupted`` or ``time_limit`` if some were not
         reached, and else ``feasible``.
@@ -51,6 +52,9 @@ class Sweep:
     def message(self) -> str:
         """Why not every scenario is proven."""
         unproven = [point for point in self.points if point["status"] != "optimal"]
+        if self.status == Status.TIME_LIMIT and unproven:
+            count = f"{len(unproven)} of {len(self.points)} scenarios"
+            return f"{why_stopped(self.status)} for {count}"
         if self.status != Status.FEASIBLE or not unproven:
             return why_stopped(self.status)
         cause = unproven[0].get("error") or f"it ended as {unproven[0]['status']}"

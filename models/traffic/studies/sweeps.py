@@ -83,6 +83,11 @@ def _failed(scenario: Scenario, error: BaseException) -> SweepPoint:
     return {**_described(scenario), "status": "failed", **dict.fromkeys(_FIGURES), "error": cause}
 
 
+def _unreached(scenario: Scenario) -> SweepPoint:
+    figures = {**dict.fromkeys(_FIGURES), "error": "The time limit was up before its turn ended"}
+    return {**_described(scenario), "status": str(Status.TIME_LIMIT), **figures}
+
+
 def _solve(base: Assignment, scenario: Scenario, seconds: float, threads: int | None) -> SweepPoint:
     """Each scenario starts from the base, so that its result is the same wherever it runs."""
     clock = Clock(seconds)
@@ -169,8 +174,8 @@ def sweep(
 ) -> Sweep:
     """The MCR of each scenario, each started warm from the network's own system optimum.
 
-    A scenario that fails is reported in its point. Ctrl-C or the time limit returns the finished
-    points.
+    A scenario that fails is reported in its point, and so is one that the time limit leaves out.
+    Ctrl-C returns the finished points.
 
     Parameters
     ----------
@@ -204,10 +209,10 @@ def sweep(
         for whole in dict.fromkeys(
             attrs.evolve(each, removed_links=()) for each in wanted if each.removed_links
         ):
-            if not clock.expired:
-                baselines.append(
-                    journal.points.get(whole) or _solve(base, whole, clock.remaining, threads)
-                )
+            if whole in journal.points or clock.expired:
+                baselines.append(journal.points.get(whole) or _unreached(whole))
+            else:
+                baselines.append(_solve(base, whole, clock.remaining, threads))
     except KeyboardInterrupt:
         status = Status.INTERRUPTED
     points = [journal.points[each] for each in wanted if each in journal.points]
@@ -215,4 +220,6 @@ def sweep(
         status = (
             Status.OPTIMAL if all(p["status"] == "optimal" for p in points) else Status.FEASIBLE
         )
+    elif status == Status.TIME_LIMIT:
+        points = [journal.points.get(each) or _unreached(each) for each in wanted]
     return Sweep(points, status, base.network, baselines)
