@@ -30,6 +30,8 @@ def headline(result: Assignment | Policy) -> str:
         figures = f"unsettled flows, at a gap of {result.relative_gap:.0e}"
     elif result.yardsticks and result.saving is None:
         figures = f"an unknown saving with {result.control_ratio:.2%} controlled"
+    elif result.yardsticks and result.yardsticks.is_nothing:
+        figures = f"nothing to save, with {result.control_ratio:.2%} controlled"
     elif result.yardsticks:
         figures = f"{result.saving:.1%} of the saving with {result.control_ratio:.2%} controlled"
     elif result.settings["problem"] == "jcp":

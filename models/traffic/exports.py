@@ -58,7 +58,7 @@ def _pairs(result: Any) -> dict[str, Any]:
         columns["cav_demand"] = result.cav_demand
     if isinstance(result, PolicyRecord):
         if "fleet" in result.settings:
-            columns["additions"] = result.additions
+            columns["additions"] = result.additions if result.settled else [None] * len(demand)
         if result.generalised_costs is not None:
             columns["generalised_cost"] = result.generalised_costs
             columns["revenue"] = totals(paths.pair, paths.flow * paths.toll, len(demand))

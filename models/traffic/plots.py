@@ -75,6 +75,8 @@ def _savings(result: Frontier, ax: Any) -> Any:
         ax.plot(budgets[-1], 100 * points[-1]["saving"], "^", markersize=9, label=label)
     if all(point["saving"] is None for point in points):
         _explain(ax, "The saving is unknown: the UE or the SO was not reached.")
+    elif (ends := result.points[-1].yardsticks) and ends.is_nothing:
+        _explain(ax, "There is nothing to save: the UE takes no more time than the SO.")
     ax.set_title(f"{result.network.name}: what partial control saves ({result.status})")
     legend_below(ax)
     return ax
@@ -193,7 +195,9 @@ def sweep(result: Sweep, ax: Axes | None = None, *, label: str | None = None) ->
         same = [each for each in result.baselines if all(each[k] == whole[k] for k in varying[1:])]
         ax.plot([each[across] for each in same], _percent(same), "k--", label="All links")
     name = f"{result.network.name}: " if result.network else ""
-    ax.set_title(f"{name}minimum control ratio in {len(result.points)} scenarios ({result.status})")
+    solved = sum(point["control_ratio"] is not None for point in result.points)
+    count = f"{solved} of " * (solved < len(result.points)) + str(len(result.points))
+    ax.set_title(f"{name}minimum control ratio in {count} scenarios ({result.status})")
     legend_below(ax)
     return ax
 

@@ -169,12 +169,16 @@ class Saving(NamedTuple):
     even: float | None
     """With the budget spread over all flows of the SO."""
 
+    @property
+    def is_nothing(self) -> bool:
+        """Whether the UE is known to take no more time than the SO, to within a tie."""
+        return self.so is not None and self.ue is not None and self.ue - self.so <= TIE * self.ue
+
     def share(self, total_time: float | None) -> float | None:
-        """Of the way from the UE to the SO, or 1 if they are the same. It needs all three times."""
+        """Of the way from the UE to the SO, or 0 if they are the same. It needs all three times."""
         if self.so is None or self.ue is None or total_time is None:
             return None
-        most = self.ue - self.so
-        return min(1.0, (self.ue - total_time) / most) if most > 1e-10 * self.ue else 1.0
+        return 0.0 if self.is_nothing else min(1.0, (self.ue - total_time) / (self.ue - self.so))
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -214,7 +218,8 @@ class PolicyRecord(FlowRecord):
     def saving(self) -> float | None:
         """For partial control, the share of the UE-to-SO saving that it reaches.
 
-        It is None if the SO, the UE or the policy's own equilibrium was not reached.
+        It is None if the SO, the UE or the policy's own equilibrium was not reached, and 0 if
+        there is nothing to save.
         """
         if self.yardsticks is None or not self.settled:
             return None
@@ -222,7 +227,12 @@ class PolicyRecord(FlowRecord):
 
     @property
     def additions(self) -> Floats:
-        """After :func:`fleet_shortfall`, the CAVs that each pair needs beyond its fleet."""
+        """After :func:`fleet_shortfall`, the CAVs that each pair needs beyond its fleet.
+
+        They are NaN unless the flows are settled.
+        """
+        if not self.settled:
+            return np.full(len(self.network.demand), np.nan)
         return np.maximum(0.0, self.cav_demand - np.asarray(self.settings.get("fleet", 0.0)))
 
     def summary(self) -> dict[str, Any]:

@@ -121,6 +121,8 @@ def _result(document: Mapping[str, Any], network: Network) -> Any:
     if settings["problem"] == "partial":
         ends = common["yardsticks"] = Saving(**document["total_times"])
         stated, share = document["saving"], ends.share(common["total_travel_time"])
+        if stated == 1 and ends.is_nothing:  # Older files have 1 where there is nothing to save.
+            stated = 0.0
         if stated is not None and (share is None or not abs(share - stated) <= 1e-9):
             raise Mismatch("The saving does not follow from the total times")
     return Policy(

@@ -186,7 +186,8 @@ def partial_control(
     All other trips are in equilibrium. The policy's ``saving`` is the share of the way from the
     UE's total time to the SO's. The problem is not convex and the bound is the SO's total time, so
     the status is ``optimal`` only without a budget or from the MCR up. The saving is None if time
-    runs out before the UE and the SO are solved.
+    runs out before the UE and the SO are solved, and 0 if their total times are the same. With a
+    budget of 0, the bound is the UE's total time.
 
     Parameters
     ----------

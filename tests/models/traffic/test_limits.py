@@ -157,3 +157,44 @@ def test_the_work_past_the_limit_does_not_grow_with_the_points(monkeypatch, trac
     assert sum(map(len, calls)) <= 5
     assert (len(frontier.points), frontier.status) == (50, "time_limit")
     assert traffic.verify("nine-node", frontier).problems == ()
+
+
+def test_a_fleet_has_no_additions_on_unsettled_flows():
+    policy = traffic.fleet_shortfall(traffic.system_optimum("nine-node", iteration_limit=0), {})
+    assert all(map(math.isnan, policy.additions))
+    assert policy.table("od")["additions"].isna().all()
+
+
+def test_a_sweep_names_the_scenarios_that_time_left_out(tmp_path):
+    words = ["sweep", "nine-node", "--scales", "1,2", "--time-limit", 0]
+    shown = run(*words, "--plot", tmp_path / "plot.svg", "--csv", tmp_path / "points.csv")
+    assert (
+        shown.count("time_limit") == (tmp_path / "points.csv").read_text().count("time_limit") == 2
+    )
+    points = json.loads(run(*words, "--json"))["points"]
+    assert [(each["demand_scale"], each["control_ratio"]) for each in points] == [
+        (1, None),
+        (2, None),
+    ]
+    found = traffic.sweep("nine-node", [traffic.Scenario(removed_links=[5])], time_limit=0)
+    assert (found.status, found.baselines[0]["status"]) == ("time_limit", "time_limit")
+    assert "1 of 1 scenarios" in found.message
+    assert "0 of 1 scenarios" in words_on(traffic.plots.sweep, found)
+
+
+@pytest.mark.parametrize("second", [1, 1.00003])
+def test_with_nothing_to_save_the_saving_is_0(tmp_path, second):
+    network, path = (
+        traffic.parallel_network([1, second], 2, coefficient=[1, 1]),
+        tmp_path / "a.json",
+    )
+    policy = reopened(traffic.partial_control(network, 0), tmp_path)
+    assert (policy.saving, policy.summary()["even_saving"]) == (0, 0)
+    assert "nothing to save" in words_on(traffic.plots.convergence, policy)
+    assert "nothing to save" in words_on(
+        traffic.plots.frontier, traffic.partial_frontier(network, 2)
+    )
+    older = json.loads((tmp_path / "result.json").read_text()) | {"saving": 1.0, "even_saving": 1.0}
+    path.write_text(json.dumps(older))
+    assert traffic.load_result(path).saving == 0
+    assert traffic.verify(network, path)
