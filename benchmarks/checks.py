@@ -14,7 +14,8 @@ from colgen.generation.monitor import Monitor
 from colgen.lp.pool import Pool
 from colgen.lp.restricted import RestrictedMaster
 from colgen.models import classic, traffic
-from colgen.pricing import RoutePricing, subset_rows
+from colgen.pricing import RoutePricing
+from colgen.pricing.routes import subset_rows
 from colgen.search import narrowing
 
 from .control import with_known_mcr

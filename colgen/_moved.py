@@ -1,4 +1,4 @@
-"""Modules of release 0.1.0 under their old names, for the programs and pickles that use them."""
+"""Modules of earlier releases under their old names, for the programs and pickles that use them."""
 
 from __future__ import annotations
 
@@ -7,16 +7,34 @@ import sys
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-_ROOMS = {
-    "support": "arrays clock executors files",
-    "problem": "column cut duals master options oracle packing program result rows solution status",
-    "lp": "layout node pool restricted",
-    "generation": "ageing lagrangian loop monitor pricer separation smoothing",
-    "search": "branching heuristics tree",
-    "run": "checkpoint driver table",
+_MOVES = {
+    "colgen": {
+        "support": "arrays clock executors files",
+        "problem": "column cut duals master options oracle packing program result rows solution "
+        "status",
+        "lp": "layout node pool restricted",
+        "generation": "ageing lagrangian loop monitor pricer separation smoothing",
+        "search": "branching heuristics tree",
+        "run": "checkpoint driver table",
+    },
+    "colgen.pricing": {
+        "graphs": "paths shortest star tight",
+        "labelling": "completions labels listing",
+        "packing": "independent_sets knapsack_gaps knapsacks restricted_knapsacks restrictions",
+        "programs": "dense_simplex rays small_mips subproblem",
+        "routes": "subset_rows",
+    },
 }
+"""For each package, the modules that went into each of its rooms and kept their names."""
 _NEW_NAMES = {
-    **{f"colgen.{old}": f"colgen.{room}.{old}" for room in _ROOMS for old in _ROOMS[room].split()},
+    **{
+        f"{package}.{module}": f"{package}.{room}.{module}"
+        for package, rooms in _MOVES.items()
+        for room, modules in rooms.items()
+        for module in modules.split()
+    },
+    "colgen.pricing.label_search": "colgen.pricing.labelling.directions",
+    "colgen.pricing.resources": "colgen.pricing.labelling.search",
     "colgen.models.traffic.readers.limits": "colgen.models.traffic.limits",
 }
 

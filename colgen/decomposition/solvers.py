@@ -9,7 +9,7 @@ import numpy as np
 
 from ..lp.backends.highs import HighsBackend
 from ..lp.mip import Mip
-from ..pricing.rays import whole_ray
+from ..pricing.programs.rays import whole_ray
 from ..problem.master import Master
 from ..problem.program import Program
 from ..problem.statement import Statement
@@ -19,7 +19,7 @@ from ..support.clock import Clock, check_time
 from ..support.tolerances import with_margin
 
 if TYPE_CHECKING:
-    from ..pricing.small_mips import SmallMip
+    from ..pricing.programs.small_mips import SmallMip
 
 _ENUMERATED_BITS = 11
 _MOST_DENSE_CELLS, _MOST_CREDIT = 20_000, 8
@@ -129,7 +129,7 @@ class SmallMipSolver:
         try:
             return self._idle.pop()
         except IndexError:
-            from ..pricing.small_mips import SmallMip  # It loads numba.
+            from ..pricing.programs.small_mips import SmallMip  # It loads numba.
 
             return SmallMip(self._program)
 
@@ -168,7 +168,7 @@ class KnapsackSolver(BlockSolver):
         return bool(single and program.integer.all() and np.abs(bounds).max() < 1e9)
 
     def minimum(self, costs: Floats, lower: Floats, upper: Floats, clock: Clock) -> Minimum:
-        from ..pricing.knapsacks import unchecked_knapsack  # It loads numba.
+        from ..pricing.packing.knapsacks import unchecked_knapsack  # It loads numba.
 
         lightest = np.where(self._is_heavier_above, lower, upper)
         room = self._limit - self._weights @ lightest

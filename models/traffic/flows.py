@@ -5,7 +5,7 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from colgen.pricing.paths import Paths
+from colgen.pricing.graphs.paths import Paths
 from colgen.support.arrays import Bools, Floats, Ints
 
 

@@ -20,7 +20,9 @@ from colgen.generation.monitor import Monitor
 from colgen.lp.mip import Mip
 from colgen.models import classic
 from colgen.models.classic._routing import edges
-from colgen.pricing import ResourceConstrainedPaths, SubsetRowCuts, independent_sets, labels
+from colgen.pricing import ResourceConstrainedPaths, SubsetRowCuts
+from colgen.pricing.labelling import labels
+from colgen.pricing.packing import independent_sets
 from colgen.search import branching
 from colgen.search.tree import SearchTree
 from tests.block_models import draw_model

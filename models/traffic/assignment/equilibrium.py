@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from colgen.errors import InputError
-from colgen.pricing.paths import Paths
+from colgen.pricing.graphs.paths import Paths
 from colgen.problem.status import Status
 from colgen.support.clock import Clock
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from colgen.pricing.compiling import compiled, inner, int64
-from colgen.pricing.paths import Paths, with_room
-from colgen.pricing.shortest import Pairs
-from colgen.pricing.star import Star, new_tree, regrow_tree, trace
+from colgen.pricing.graphs.paths import Paths, with_room
+from colgen.pricing.graphs.shortest import Pairs
+from colgen.pricing.graphs.star import Star, new_tree, regrow_tree, trace
 from colgen.support.arrays import Floats, Ints
 
 _ROUNDING = 4e-15  # A new path must be cheaper by more than the rounding of a sum.

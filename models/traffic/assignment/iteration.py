@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from colgen.errors import InputError
-from colgen.pricing.paths import Paths
-from colgen.pricing.shortest import pairs_of, search
-from colgen.pricing.star import star_of
+from colgen.pricing.graphs.paths import Paths
+from colgen.pricing.graphs.shortest import pairs_of, search
+from colgen.pricing.graphs.star import star_of
 from colgen.problem.status import Status
 from colgen.support.arrays import Floats, offsets, totals
 from colgen.support.clock import Clock

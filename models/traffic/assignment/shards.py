@@ -14,9 +14,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from colgen.pricing.compiling import thread_count
-from colgen.pricing.paths import Paths
-from colgen.pricing.shortest import Pairs
-from colgen.pricing.star import Star
+from colgen.pricing.graphs.paths import Paths
+from colgen.pricing.graphs.shortest import Pairs
+from colgen.pricing.graphs.star import Star
 from colgen.support.arrays import Floats, Hashes, offsets, owners, random_hashes, totals
 
 from ..flows import PathFlows

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from colgen.pricing.compiling import compiled, inner, int64
-from colgen.pricing.paths import with_room
+from colgen.pricing.graphs.paths import with_room
 from colgen.support.arrays import Floats, Hashes, Ints
 
 from .generation import PathSet, copy_links

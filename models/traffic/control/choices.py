@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from colgen.pricing.paths import Paths
-from colgen.pricing.shortest import Pairs, pairs_of, search
-from colgen.pricing.star import star_of
-from colgen.pricing.tight import farthest, tight_links
+from colgen.pricing.graphs.paths import Paths
+from colgen.pricing.graphs.shortest import Pairs, pairs_of, search
+from colgen.pricing.graphs.star import star_of
+from colgen.pricing.graphs.tight import farthest, tight_links
 from colgen.support.arrays import Floats, Hashes, Ints, offsets, random_hashes
 
 from ..results import TIE, Assignment

@@ -7,12 +7,12 @@ import math
 import numpy as np
 
 from colgen.errors import InputError
-from colgen.pricing.label_search import paths_of
-from colgen.pricing.labels import Resources, labels_at
-from colgen.pricing.paths import Paths
-from colgen.pricing.resources import labels_from
-from colgen.pricing.shortest import pairs_of, search
-from colgen.pricing.star import grow_tree, new_tree, star_of
+from colgen.pricing.graphs.paths import Paths
+from colgen.pricing.graphs.shortest import pairs_of, search
+from colgen.pricing.graphs.star import grow_tree, new_tree, star_of
+from colgen.pricing.labelling.directions import paths_of
+from colgen.pricing.labelling.labels import Resources, labels_at
+from colgen.pricing.labelling.search import labels_from
 from colgen.support.arrays import Floats, Ints
 from colgen.support.clock import check_time
 

@@ -10,9 +10,9 @@ from __future__ import annotations
 import numpy as np
 
 from colgen.pricing.compiling import compiled, inner, int64
-from colgen.pricing.paths import with_room
-from colgen.pricing.shortest import Pairs
-from colgen.pricing.star import Star
+from colgen.pricing.graphs.paths import with_room
+from colgen.pricing.graphs.shortest import Pairs
+from colgen.pricing.graphs.star import Star
 from colgen.support.arrays import Hashes, Ints
 
 

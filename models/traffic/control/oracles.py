@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from colgen.errors import InputError, SolverError
-from colgen.pricing.paths import Paths
+from colgen.pricing.graphs.paths import Paths
 from colgen.problem.column import Column
 from colgen.problem.duals import Duals
 from colgen.problem.oracle import Priced, name_of
@@ -155,7 +155,7 @@ def binary_program_oracle(request: PathRequest, /) -> list[list[int] | None]:
 
     Pass it as ``sv_oracle`` or ``cav_oracle``, for the RCP or a JCP. It suits small networks.
     """
-    from colgen.pricing.subproblem import PyomoSubproblem
+    from colgen.pricing.programs.subproblem import PyomoSubproblem
 
     def weight(model: Any, _: Duals) -> Any:
         return sum(price * model.y[edge] for edge, price in enumerate(request.weights.tolist()))

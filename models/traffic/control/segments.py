@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from colgen.pricing.compiling import compiled
-from colgen.pricing.paths import Paths
+from colgen.pricing.graphs.paths import Paths
 from colgen.support.arrays import Bools, Floats, Ints, gather, offsets, owners, totals
 
 from ..flows import PathFlows

@@ -9,7 +9,7 @@ import numpy as np
 
 from colgen.errors import SolverError
 from colgen.pricing.compiling import compiled
-from colgen.pricing.paths import Paths
+from colgen.pricing.graphs.paths import Paths
 from colgen.support.arrays import Bools, Floats, Ints, totals
 
 from ..flows import PathFlows

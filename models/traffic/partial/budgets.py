@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from colgen.errors import InputError
-from colgen.pricing.shortest import pairs_of, search
-from colgen.pricing.star import star_of
+from colgen.pricing.graphs.shortest import pairs_of, search
+from colgen.pricing.graphs.star import star_of
 from colgen.problem.status import Status
 from colgen.support.clock import Clock
 

@@ -17,9 +17,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from colgen.pricing.paths import Paths
-from colgen.pricing.shortest import pairs_of, search
-from colgen.pricing.star import star_of
+from colgen.pricing.graphs.paths import Paths
+from colgen.pricing.graphs.shortest import pairs_of, search
+from colgen.pricing.graphs.star import star_of
 from colgen.support.arrays import Floats, Ints, offsets, random_hashes, totals
 
 from ..assignment.delays import Delays, costs_and_rates, delays_of

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from colgen.pricing.paths import Paths
-from colgen.pricing.shortest import Pairs, search
-from colgen.pricing.star import Star, grow_tree, new_tree, star_of_graph
-from colgen.pricing.tight import tight_links
+from colgen.pricing.graphs.paths import Paths
+from colgen.pricing.graphs.shortest import Pairs, search
+from colgen.pricing.graphs.star import Star, grow_tree, new_tree, star_of_graph
+from colgen.pricing.graphs.tight import tight_links
 from colgen.support.arrays import Floats, Ints
 
 from ..control.oracles import PathRequest

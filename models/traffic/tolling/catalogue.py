@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from colgen.pricing.paths import Paths
+from colgen.pricing.graphs.paths import Paths
 from colgen.support.arrays import Bools, Floats, Ints, gather, offsets, owners
 from colgen.support.clock import Clock
 

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import igraph
 
-from colgen.pricing.star import Star
+from colgen.pricing.graphs.star import Star
 from colgen.support.arrays import Floats, Ints
 
 from ..control.choices import Choices

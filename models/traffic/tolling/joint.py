@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from colgen.errors import InputError
-from colgen.pricing.paths import Paths
+from colgen.pricing.graphs.paths import Paths
 from colgen.problem.status import Status
 from colgen.support.arrays import Floats
 from colgen.support.clock import Clock

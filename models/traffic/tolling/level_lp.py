@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 import colgen
-from colgen.pricing.paths import Paths
+from colgen.pricing.graphs.paths import Paths
 from colgen.support.arrays import Bools, Floats, Ints, totals
 from colgen.support.clock import Clock
 

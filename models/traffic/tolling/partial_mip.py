@@ -11,7 +11,7 @@ from scipy import sparse
 
 from colgen.errors import SolverError
 from colgen.lp.backends.highs import HighsBackend
-from colgen.pricing.paths import Paths
+from colgen.pricing.graphs.paths import Paths
 from colgen.problem.options import OptionKeywords
 from colgen.problem.program import Program
 from colgen.support.arrays import Floats, Ints, owners, totals

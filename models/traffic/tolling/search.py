@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from colgen.pricing.compiling import thread_count
-from colgen.pricing.paths import Paths
+from colgen.pricing.graphs.paths import Paths
 from colgen.support.arrays import Floats, Ints, totals
 from colgen.support.clock import Clock
 

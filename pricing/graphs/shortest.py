@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from colgen.errors import InputError
 from colgen.support.arrays import Floats, Ints, offsets, vector
 
-from .compiling import compiled, in_parts, int64
+from ..compiling import compiled, in_parts, int64
 from .paths import Paths, with_room
 from .star import Star, grow_tree_to, new_tree, star_of_graph, trace, vertices
 

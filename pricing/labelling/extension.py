@@ -8,7 +8,8 @@ import numpy as np
 
 from colgen.support.arrays import Bools, Floats, Ints
 
-from .compiling import BURST, in_place, int64
+from ..compiling import BURST, in_place, int64
+from ..graphs.star import Star, pop, push
 from .completions import Completions, completes, cost_of, last_bucket
 from .labels import (
     MADE,
@@ -25,7 +26,6 @@ from .labels import (
     list_at,
     visit,
 )
-from .star import Star, pop, push
 
 
 @in_place

@@ -8,7 +8,8 @@ import numpy as np
 
 from colgen.support.arrays import Floats, Ints
 
-from .compiling import BURST, in_place, inner_in_place, int64
+from ..compiling import BURST, in_place, inner_in_place, int64
+from ..graphs.star import Star
 from .completions import Completions, completes
 from .labels import (
     MADE,
@@ -24,7 +25,6 @@ from .labels import (
     holds,
     visit,
 )
-from .star import Star
 
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 

@@ -21,8 +21,8 @@ from colgen.problem.oracle import Block, Searched, heuristic
 from colgen.problem.solution import Solution
 from colgen.support.arrays import Bools, Floats, Ints, offsets, vector
 
-from .paths import Paths
-from .resources import ResourceConstrainedPaths
+from ..graphs.paths import Paths
+from ..labelling.search import ResourceConstrainedPaths
 from .subset_rows import SubsetRow, SubsetRowCuts, as_penalties, payments
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ import colgen
 from colgen import testing
 from colgen.decomposition.solvers import Minimum, SmallMipSolver
 from colgen.lp.certificates import is_integer_solution
-from colgen.pricing.small_mips import SmallMip
+from colgen.pricing.programs.small_mips import SmallMip
 from colgen.problem.program import Program
 from colgen.problem.statement import Statement
 from colgen.support.clock import Clock

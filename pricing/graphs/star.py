@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from colgen.errors import InputError
 from colgen.support.arrays import Bools, Floats, Ints, offsets
 
-from .compiling import compiled, inner, int64
+from ..compiling import compiled, inner, int64
 
 if TYPE_CHECKING:
     import igraph

@@ -12,7 +12,7 @@ from colgen.support.arrays import Floats, Ints, vector
 from colgen.support.clock import check_time
 from colgen.support.tolerances import whole_at_most, with_margin
 
-from .compiling import BURST, compiled, int64
+from ..compiling import BURST, compiled, int64
 
 # Limits on the memory of the dynamic programs. Above them only the search is used.
 _MOST_CELLS, _MOST_ROOM = 200_000_000, 10_000_000

@@ -9,7 +9,7 @@ import numpy as np
 
 from colgen.support.arrays import Floats, Hashes, Ints, offsets
 
-from .compiling import inner_in_place, int64
+from ..compiling import inner_in_place, int64
 from .labels import Labels, penalty
 
 _LABELS_PER_BUCKET, _MOST_BUCKETS = 8, 32

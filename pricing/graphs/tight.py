@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from colgen.errors import InputError
 from colgen.support.arrays import Floats, Ints
 
-from .compiling import compiled, in_parts
+from ..compiling import compiled, in_parts
 from .paths import Paths, with_room
 from .shortest import Pairs, ShortestPaths, edge_weights, search
 from .star import Star, grow_tree, new_tree, star_of

@@ -16,8 +16,8 @@ from colgen.problem.decisions import Decision
 from colgen.support.arrays import Bools, Floats, Hashes, Ints, totals, vector
 from colgen.support.clock import check_time
 
-from .compiling import BURST, compiled, inner
-from .paths import packed_words
+from ..compiling import BURST, compiled, inner
+from ..graphs.paths import packed_words
 from .restrictions import restrictions_of
 
 if TYPE_CHECKING:

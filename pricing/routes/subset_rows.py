@@ -15,10 +15,10 @@ from colgen.problem.solution import Solution
 from colgen.support.arrays import Bools, Floats, Hashes, Ints, vector
 from colgen.support.tolerances import INTEGRALITY
 
-from .compiling import compiled, in_place, int64
+from ..compiling import compiled, in_place, int64
+from ..graphs.paths import Paths, packed_words
+from ..labelling.labels import Penalties, visit
 from .items import Item, items_by_block, stops_in
-from .labels import Penalties, visit
-from .paths import Paths, packed_words
 
 _LEAST_VIOLATION = 0.05
 

@@ -11,7 +11,7 @@ from colgen.problem.program import IntegerAnswer, Program
 from colgen.support.arrays import Floats, Ints
 from colgen.support.tolerances import INTEGRALITY
 
-from .compiling import in_place, inner_in_place
+from ..compiling import in_place, inner_in_place
 from .dense_simplex import (
     INFEASIBLE,
     OPTIMAL,

@@ -12,7 +12,7 @@ from colgen.problem.decisions import Decision
 from colgen.support.arrays import Bools, Floats, Ints
 from colgen.support.tolerances import with_margin
 
-from .compiling import compiled
+from ..compiling import compiled
 from .knapsacks import checked_items
 from .restrictions import ItemBounds, restrictions_of
 

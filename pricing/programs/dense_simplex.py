@@ -13,7 +13,7 @@ import numpy as np
 
 from colgen.support.arrays import Floats, Ints
 
-from .compiling import inner_in_place
+from ..compiling import inner_in_place
 
 OPTIMAL, CUT_OFF, INFEASIBLE, STUCK = range(4)
 ROUNDING = 1e-12

@@ -9,7 +9,7 @@ import numpy as np
 
 from colgen.support.arrays import Bools, Floats, Hashes, Ints, offsets
 
-from .compiling import compiled, inner
+from ..compiling import compiled, inner
 
 
 @compiled

@@ -12,7 +12,7 @@ from numba.core.dispatcher import Dispatcher
 
 from colgen.errors import InputError, InputWarning
 
-from .label_search import OwnResources
+from .directions import OwnResources
 
 
 def _is_wider(value: types.Type, dtype: types.Type) -> bool:

@@ -12,9 +12,11 @@ import numpy as np
 from colgen.support.arrays import Bools, Floats, Ints
 from colgen.support.clock import check_time
 
-from .compiling import uncached
+from ..compiling import uncached
+from ..graphs.paths import Paths
+from ..graphs.star import Star
 from .completions import completions_of, no_completions
-from .labelling import Joined, extend_labels, join_labels
+from .extension import Joined, extend_labels, join_labels
 from .labels import (
     MADE,
     STORED,
@@ -29,8 +31,6 @@ from .labels import (
     with_more_room,
 )
 from .listing import Rivals, list_paths
-from .paths import Paths
-from .star import Star
 
 _FIRST_ROOM = 4096
 

@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 from colgen.errors import InputError, SolverError
 from colgen.support.arrays import Bools, Floats, Hashes, Ints, vector
 
-from .label_search import Direction, OwnResources, TooManyLabels
+from ..graphs.paths import Paths, packed_words
+from ..graphs.star import Star, star_of, star_of_graph, vertices
+from ..routes.subset_rows import SubsetRow, penalties_of
+from .directions import Direction, OwnResources, TooManyLabels
 from .labels import MADE, Labels, Resources
-from .own_states import with_checked_state
-from .paths import Paths, packed_words
-from .star import Star, star_of, star_of_graph, vertices
-from .subset_rows import SubsetRow, penalties_of
+from .own_resources import with_checked_state
 
 if TYPE_CHECKING:
     import igraph

@@ -9,7 +9,7 @@ import numpy as np
 from colgen.support.arrays import Floats, Hashes, Ints
 from colgen.support.tolerances import with_margin
 
-from .compiling import compiled, inner_in_place, int64
+from ..compiling import compiled, inner_in_place, int64
 
 MADE, WAITING, STORED = 0, 1, 2
 """In ``Labels.counts``: the labels made, those in the queue, and the room that lists take."""

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from colgen import InputError
 from colgen.pricing import OwnResources, ResourceConstrainedPaths, SubsetRow
-from colgen.pricing import completions as buckets
+from colgen.pricing.labelling import completions as buckets
 
 COUNT = 6
 EDGES = list(itertools.permutations(range(COUNT), 2))
