@@ -18,7 +18,7 @@ from colgen.pricing import PyomoSubproblem
 from colgen.problem.packing import pack_columns
 from colgen.support.clock import Clock
 from tests.commercial import require
-from tests.pricing.test_subproblem import close_knapsack
+from tests.pricing.programs.test_subproblem import close_knapsack
 from tests.problems import cutting_stock
 
 INTERFACES = {
