@@ -1,7 +1,8 @@
 from .graphs.paths import Paths as Paths
 from .graphs.shortest import ShortestPaths as ShortestPaths
 from .graphs.tight import TightPaths as TightPaths
-from .labelling.directions import OwnResources as OwnResources
+from .labelling.own_resources import OwnResources as OwnResources
+from .labelling.penalties import SubsetRow as SubsetRow
 from .labelling.search import ResourceConstrainedPaths as ResourceConstrainedPaths
 from .labelling.search import Within as Within
 from .packing.independent_sets import IndependentSets as IndependentSets
@@ -11,5 +12,4 @@ from .packing.knapsacks import knapsack as knapsack
 from .packing.restricted_knapsacks import restricted_knapsack as restricted_knapsack
 from .programs.subproblem import PyomoSubproblem as PyomoSubproblem
 from .routes.pricing import RoutePricing as RoutePricing
-from .routes.subset_rows import SubsetRow as SubsetRow
 from .routes.subset_rows import SubsetRowCuts as SubsetRowCuts

@@ -24,13 +24,13 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 Part = TypeVar("Part")
 
 # In a kernel, this keeps a literal or a narrower integer from compiling a callee once more.
-int64 = cast(Callable[[Any], int], np.int64)
+int64 = cast(Callable[[object], int], np.int64)
 
 BURST = 5_000_000
 """Elementary steps after which a kernel returns, so that Python sees the limit and Ctrl-C."""
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_PARTS_PER_THREAD = 2
+_PARTS_PER_THREAD = 2  # Parts take unequal time, and a thread that is done early takes another.
 _LEAST_THREADED_WORK = 250_000  # Below this many link visits, starting threads costs more.
 
 
@@ -75,6 +75,7 @@ def in_place(function: Kernel) -> Kernel:
 
 
 def inner_in_place(function: Kernel) -> Kernel:
+    """Both of those, and always inlined: a small step of a kernel's innermost loop."""
     options = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
     return cast(Kernel, numba.njit(**options, **_OPTIONS)(function))
 
@@ -90,7 +91,7 @@ class _Notice(event.Listener):
 
     given = False
 
-    def on_start(self, started: Any) -> None:
+    def on_start(self, started: event.Event) -> None:
         # The listener hears every compilation in the process, also of code that has no module.
         function = getattr(started.data.get("dispatcher"), "py_func", None)
         if not self.given and str(getattr(function, "__module__", "")).startswith("colgen."):
@@ -99,7 +100,7 @@ class _Notice(event.Listener):
                 "Compiling the numerical kernels; later runs start at once.", extra={"keep": True}
             )
 
-    def on_end(self, ended: Any) -> None:
+    def on_end(self, ended: event.Event) -> None:
         """The end needs no notice."""
 
 

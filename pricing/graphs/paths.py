@@ -1,4 +1,7 @@
-"""Many paths in two flat arrays."""
+"""Many paths in two flat arrays, which spares a Python object for each.
+
+The three kernels are the loops of the methods of ``Paths`` with the same names.
+"""
 
 from __future__ import annotations
 
@@ -118,11 +121,3 @@ class Paths:
         chosen = np.ascontiguousarray(chosen, dtype=np.int64)
         packed = offsets(self.first[chosen + 1] - self.first[chosen])
         return Paths(packed, _take(self.first, self.links, chosen, packed))
-
-
-def packed_words(members: Bools) -> Hashes:
-    """Each row as a set, in 64-bit words."""
-    rows, count = members.shape
-    padded = np.zeros((rows, count + -count % 64), bool)
-    padded[:, :count] = members
-    return np.packbits(padded, axis=1, bitorder="little").view("<u8")

@@ -43,7 +43,11 @@ def _search(
     start: int,
     stop: int,
 ) -> tuple[Floats, Ints, Ints]:
-    """Search from some sources, each in its allowed links, or in all if none are listed."""
+    """The costs of the pairs of the sources from ``start`` to ``stop``, and their flat paths.
+
+    Each source searches only its allowed links, or all links if none are listed for any. The
+    weights of just those links are copied into ``seen``, in which all others are infinite.
+    """
     tree = new_tree(star)
     seen = np.full(len(weights), np.inf)
     base = pairs.first[start]

@@ -1,4 +1,9 @@
-"""A directed graph in the form that the kernels read, and Dijkstra's algorithm on it."""
+"""A directed graph in the form that the kernels read, and Dijkstra's algorithm on it.
+
+The kernels say *node* and *link* where igraph and our users say vertex and edge. A *through* node
+is one that a path may pass. At any other, such as a zone of a road network, it may only start or
+end.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +16,7 @@ from colgen.errors import InputError
 from colgen.support.arrays import Bools, Floats, Ints, offsets
 
 from ..compiling import compiled, inner, int64
+from .heap import pop, push
 
 if TYPE_CHECKING:
     import igraph
@@ -47,7 +53,7 @@ def star_of_graph(graph: igraph.Graph, through: ArrayLike | None = None) -> Star
 
 
 def vertices(star: Star, values: ArrayLike, what: str) -> Ints:
-    """Checked vertex ids."""
+    """The values as vertex ids. ``what`` names them in the error if they are none."""
     array = np.atleast_1d(np.asarray(values))
     count = len(star.through)
     if array.size and (array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= count):
@@ -66,6 +72,7 @@ class Tree(NamedTuple):
 
 @compiled
 def new_tree(star: Star) -> Tree:
+    """An empty tree. Its heap has room for one entry per link, as old entries are not removed."""
     nodes, room = len(star.through), len(star.out) + len(star.through) + 2
     return Tree(
         np.empty(nodes), np.empty(nodes, np.int32), np.empty(room), np.empty(room, np.int32)
@@ -73,38 +80,14 @@ def new_tree(star: Star) -> Tree:
 
 
 @inner
-def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> None:
-    """Add to a binary heap of ``size`` entries."""
-    while size > 0:
-        above = (size - 1) >> 1
-        if keys[above] <= key:
-            break
-        keys[size], items[size] = keys[above], items[above]
-        size = above
-    keys[size], items[size] = key, item
-
-
-@inner
-def pop(keys: Floats, items: Ints, size: int) -> None:
-    """Drop the least entry of a binary heap, which leaves ``size`` entries."""
-    key, item = keys[size], items[size]
-    at, below = 0, 1
-    while below < size:
-        below += keys[below + 1] < keys[below]
-        if key <= keys[below]:
-            break
-        keys[at], items[at] = keys[below], items[below]
-        at, below = below, 2 * below + 1
-    keys[at], items[at] = key, item
-
-
-@inner
 def _settle(
     star: Star, weights: Floats, tree: Tree, size: int, settled: Ints, targets: Ints
 ) -> int:
-    """Dijkstra's algorithm from a heap of ``size`` nodes, as far as the targets if there are any.
+    """Run Dijkstra's algorithm from a heap that holds ``size`` nodes.
 
-    Returns how many it settled, and lists them in ``settled`` as far as that has room.
+    If there are targets, it stops once none of them is farther than the nearest node in the heap,
+    since no later path can then be shorter. It returns how many nodes it settled, and lists them
+    in ``settled`` as far as that has room.
     """
     first, out, _, heads, through = star
     distance, parent, keys, nodes = tree
@@ -116,8 +99,8 @@ def _settle(
         if 0 < found == len(targets):
             break
         size -= 1
-        pop(keys, nodes, size)
-        if reached > distance[node]:
+        pop(keys, nodes, size, None)
+        if reached > distance[node]:  # An old entry, from before a shorter path was found.
             continue
         if count < len(settled):
             settled[count] = node
@@ -129,7 +112,7 @@ def _settle(
             if offer < distance[head]:
                 distance[head], parent[head] = offer, link
                 if through[head]:
-                    push(keys, nodes, size, offer, int64(head))
+                    push(keys, nodes, size, offer, int64(head), None)
                     size += 1
     return count
 
@@ -147,16 +130,18 @@ def grow_tree_to(star: Star, weights: Floats, source: int, tree: Tree, targets: 
 
 @compiled
 def grow_tree(star: Star, weights: Floats, source: int, tree: Tree) -> None:
-    """Shortest paths. Weights are not negative, and an infinite weight bars a link."""
+    """Fill the tree with shortest paths. No weight is negative, and an infinite one bars a link."""
     grow_tree_to(star, weights, int64(source), tree, np.empty(0, np.int32))
 
 
 @inner
 def regrow_tree(star: Star, weights: Floats, source: int, tree: Tree, order: Ints) -> None:
-    """Like ``grow_tree``, but quick if ``order``, of all through nodes, has most parents first.
+    """Like ``grow_tree``, for weights that have changed little since the last search.
 
-    One pass in that order settles most nodes, and Dijkstra's algorithm corrects the rest. They
-    then move to the end of ``order``, so a later search under similar weights needs no heap.
+    ``order`` lists all through nodes. If each came after its parent in the tree, one pass over them
+    would give all distances. So that pass is made first. A node whose distance falls after its turn
+    has passed on a wrong value, and Dijkstra's algorithm starts from those nodes to correct the
+    rest. All corrected nodes then move to the end of ``order``, which suits the next search.
     """
     first, out, _, heads, through = star
     distance, parent, keys, nodes = tree
@@ -181,7 +166,7 @@ def regrow_tree(star: Star, weights: Floats, source: int, tree: Tree, order: Int
     size, kept = int64(0), 0
     for node in order:
         if state[node] == 2:
-            push(keys, nodes, size, distance[node], int64(node))
+            push(keys, nodes, size, distance[node], int64(node), None)
             size += 1
     late = np.empty(len(order), np.uint32)
     corrected = _settle(star, weights, tree, size, late, np.empty(0, np.int32))

@@ -1,4 +1,9 @@
-"""The cheapest path under the duals among those that are shortest in other weights."""
+"""The cheapest path under the duals among those that are shortest in other weights.
+
+A link is *tight* for a source if the distance to its tail plus its length is the distance to its
+head. A path is shortest exactly if all its links are tight. So the tight links of each source are
+found once, and each pricing round is a plain search within them.
+"""
 
 from __future__ import annotations
 
@@ -31,6 +36,7 @@ def _tight_links(
     start: int,
     stop: int,
 ) -> tuple[Ints, Ints]:
+    """The flat lists of ``tight_links``, for the sources from ``start`` to ``stop``."""
     tree = new_tree(star)
     distance, restricted = tree.distance, len(allowed_first) > 1
     seen = np.full(len(lengths), np.inf) if restricted else lengths
@@ -104,6 +110,7 @@ def tight_links(
 def _common(
     first: Ints, links: Ints, other_first: Ints, other: Ints, link_count: int
 ) -> tuple[Ints, Ints]:
+    """For each source, the links that are in both of two flat lists."""
     listed = np.full(link_count, -1)
     kept_first = np.zeros(len(first), np.int64)
     kept = np.empty(len(links), np.int32)

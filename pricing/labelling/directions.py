@@ -1,10 +1,14 @@
-"""Runs the labelling kernels: gives them room, minds the clock, and reads paths off labels."""
+"""Runs the labelling kernels in one direction.
+
+The kernels make no arrays and never look at the clock. So they return after each burst of work, and
+the methods here give them more room, check the time, and read the paths off the labels at the end.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import attrs
 import numpy as np
@@ -31,40 +35,18 @@ from .labels import (
     with_more_room,
 )
 from .listing import Rivals, list_paths
+from .own_resources import OwnResources
+from .settings import SETTINGS
 
-_FIRST_ROOM = 4096
+Returned = TypeVar("Returned")
 
 
 class TooManyLabels(Exception):
-    pass
-
-
-class OwnResources(NamedTuple):
-    """Resources that are extended and compared by two functions under ``numba.njit``.
-
-    Attributes
-    ----------
-    start
-        The state of the empty path, as an array of numbers. All states have that array's dtype,
-        so ``np.int64`` holds a set of bits. A list is taken as floats.
-    extend
-        ``extend(state, edge, tail, head, data)`` changes the state in place for one more edge, and
-        returns whether the path may go on so, or end so if the head is the target.
-    dominates
-        ``dominates(one, other, data)`` says whether each way to go on from the state ``other``
-        is open to ``one`` too.
-    data
-        An array, or a tuple of arrays and numbers.
-    """
-
-    start: Any
-    extend: Callable[..., bool]
-    dominates: Callable[..., bool]
-    data: Any = 0
+    """A search has made more labels than its caller allows."""
 
 
 class Direction(NamedTuple):
-    """A search from ``source`` along the star, which never enters ``barred``."""
+    """A search from ``source`` along the star. ``barred`` is its target, or -1 for none."""
 
     star: Star
     resources: Resources
@@ -75,13 +57,15 @@ class Direction(NamedTuple):
     own: OwnResources | None = None
 
     def _first_labels(self, resources: Resources) -> Labels:
-        state = np.empty(0) if self.own is None else self.own.start
-        labels = first_labels(resources, self.penalties, self.source, _FIRST_ROOM, state)
+        """The empty path. Unless paths end at their source, it remembers the source."""
+        state = np.empty(0) if self.own is None else np.asarray(self.own.start)
+        labels = first_labels(resources, self.penalties, self.source, SETTINGS.first_room, state)
         if resources.remembered.shape[1] and self.source != self.barred:
             labels.bits[0, self.source >> 6] = 1 << (self.source & 63)
         return labels
 
-    def _run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+    def _run(self, kernel: Callable[..., Returned], *arguments: object) -> Returned:
+        """Call a kernel, with the user's own resources as its last three arguments."""
         if self.own is None:
             return kernel(*arguments, None, None, None)
         return uncached(kernel)(*arguments, *self.own[1:])
@@ -97,7 +81,11 @@ class Direction(NamedTuple):
         below: float = math.inf,
         usable: Bools | None = None,
     ) -> Labels:
-        """Those that are not dominated. The other arguments are a ``Rule``'s."""
+        """All labels that are not dominated, if making ``most`` labels finds them.
+
+        ``guide`` has the labels from the other end, and ``usable`` gets the links over which they
+        complete a label. The other arguments are those of a ``Rule``.
+        """
         labels = self._first_labels(self.resources)
         rule = Rule(self.source, self.barred, halfway, exact, guided_from, below)
         completions = no_completions() if guide is None else completions_of(guide)
@@ -112,12 +100,15 @@ class Direction(NamedTuple):
             check_time()
 
     def all_paths(self, most: int, guide: Labels, below: float, true_costs: Floats) -> Paths:
-        """The elementary ones to ``barred`` that cost less than ``below``, by ``most`` labels."""
+        """All elementary paths to the target that cost less than ``below``.
+
+        It may make ``most`` labels. ``guide`` has all labels from the target.
+        """
         nodes = len(self.star.through)
         everything = np.full((nodes, (nodes + 63) // 64), 2**64 - 1, np.uint64)
         resources = self.resources._replace(remembered=everything)
-        labels, room = self._first_labels(resources), _FIRST_ROOM
-        table = np.full(min(most, 1_000_000) + 1, -1, np.int32)
+        labels, room = self._first_labels(resources), SETTINGS.first_room
+        table = np.full(min(most, SETTINGS.most_slots) + 1, -1, np.int32)
         rivals = Rivals(table, np.empty(room, np.int32), np.zeros(room), np.full(room, self.source))
         completions = completions_of(guide)
         rule = Rule(self.source, self.barred, math.inf, True, -math.inf, below)
@@ -135,7 +126,7 @@ class Direction(NamedTuple):
     def joined(
         self, forward: Labels, backward: Labels, halfway: float, count: int, below: float
     ) -> tuple[Floats, Paths]:
-        """The cheapest paths that the labels of both ends make up."""
+        """The costs and links of the ``count`` cheapest paths that the labels make up, in order."""
         size = min(count, int(forward.counts[MADE]) * len(self.star.through))
         keys, heap = np.full(size + 1, -below), np.arange(size + 1, dtype=np.int32)
         completions = completions_of(backward)
@@ -151,6 +142,7 @@ class Direction(NamedTuple):
         order = (-keys[:size]).argsort(kind="stable")
         order = order[best.parts[heap[order], 1] >= 0]
         ones, links, others = best.parts[heap[order]].T
+        # Each path has three parts. They are listed by kind, and then put in the paths' order.
         middles = Paths(np.arange(len(links) + 1), links.astype(np.int32))
         thirds = Paths.join([paths_of(forward, ones), middles, _links_back(backward, others)])
         in_order = thirds.take(np.arange(3 * len(links)).reshape(3, -1).T.ravel())
@@ -158,6 +150,7 @@ class Direction(NamedTuple):
 
 
 def _links_back(labels: Labels, chosen: Ints) -> Paths:
+    """Each label's links from its last to its first. For a backward label, that is travel order."""
     first, chosen = np.zeros(len(chosen) + 1, np.int64), np.ascontiguousarray(chosen)
     links_back(labels.link, labels.parent, chosen, first, np.empty(0, np.int32))
     links = np.empty(first[-1], np.int32)
@@ -166,6 +159,6 @@ def _links_back(labels: Labels, chosen: Ints) -> Paths:
 
 
 def paths_of(labels: Labels, chosen: Ints) -> Paths:
-    """Of forward labels."""
+    """The links of forward labels, in travel order."""
     first, links = attrs.astuple(_links_back(labels, chosen[::-1]), recurse=False)
     return Paths(first[-1] - first[::-1], links[::-1].copy())

@@ -1,8 +1,21 @@
-"""Labels, which are partial paths in arrays, and the steps that all searches take with them."""
+"""Labels, and the steps that every search takes with them.
+
+A *label* is a partial path from the source. It is known by its number, which is its row in the
+arrays of ``Labels``. Label 0 is the empty path. A label holds all that decides how its path can go
+on: its cost, its amount of each resource, the nodes that it may not enter, and what it owes to
+subset-row cuts.
+
+One label *dominates* another at the same node if each way to finish the other is open to it too, at
+no greater cost. A search drops dominated labels, and still finds the cheapest path.
+
+Sets of nodes and of cuts are bits in 64-bit *words*: member ``i`` is bit ``i & 63`` of word
+``i >> 6``.
+"""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,24 +23,38 @@ from colgen.support.arrays import Floats, Hashes, Ints
 from colgen.support.tolerances import with_margin
 
 from ..compiling import compiled, inner_in_place, int64
+from ..graphs.bits import lowest_bit_index
+
+OwnRule = Callable[..., bool] | None
+"""A function of ``OwnResources``, or ``None`` if the user has no resources of their own."""
 
 MADE, WAITING, STORED = 0, 1, 2
-"""In ``Labels.counts``: the labels made, those in the queue, and the room that lists take."""
+"""The positions in ``Labels.counts``."""
+_LIST_ROOM = 8
+"""Places in the nodes' lists for each label. Full lists move and leave gaps, so one won't do."""
 
 
 class Resources(NamedTuple):
-    """Rows are links or nodes; columns are resources, or 64-bit words of a set of nodes.
+    """What limits a path. The first three arrays have a column for each resource.
 
     The kernels compare amounts exactly, so the windows must come from :meth:`with_margins`.
     """
 
     use: Floats
+    """What each link adds."""
     lower: Floats
+    """For each node, the amount up to which a path waits."""
     upper: Floats
-    remembered: Hashes  # The nodes that a path still remembers on reaching each node.
+    """For each node, the most that a path may have there."""
+    remembered: Hashes
+    """For each node, which of the nodes that a path remembers it goes on remembering there.
+
+    A path enters no node that it remembers. Full sets make paths elementary, the nodes'
+    neighbourhoods make them ng-routes, and sets of no words at all leave them free.
+    """
 
     def with_margins(self, source: int) -> Resources:
-        """With the margin of fitting on the upper end of each window.
+        """The same, with the margin of fitting added to the upper end of each window.
 
         A search from the target subtracts uses from these same ends. So it carries the margin
         along, and both searches agree on a path that arrives just when it is due.
@@ -38,55 +65,72 @@ class Resources(NamedTuple):
 
 
 class Penalties(NamedTuple):
-    """Subset-row cuts. Rows are nodes, and columns are 64-bit words of a set of cuts.
+    """The subset-row cuts that have a dual.
 
-    A path pays for a cut at every second member that it visits without leaving the cut's memory.
+    A path pays a cut's amount at every second member that it visits. The count starts again
+    whenever the path leaves the cut's memory. A cut is *open* for a label if its count is odd, so
+    that the next member will cost the amount.
     """
 
     members: Hashes
+    """For each node, the set of cuts of which it is a member."""
     memory: Hashes
+    """For each node, the set of cuts whose memory holds it."""
     amounts: Floats
 
 
 class Rule(NamedTuple):
-    """What a search extends. It enters no ``barred`` node, which may be -1."""
+    """Which labels a search makes."""
 
     source: int
     barred: int
+    """A node that no label enters, or -1. It is the target, where paths are joined instead."""
     halfway: float
-    """No label has more of the first resource."""
+    """No label has more than this of the first resource."""
     exact: bool
-    """Whether dominance heeds what a path remembers."""
+    """If not, dominance ignores remembered nodes and open cuts, and may lose the cheapest path."""
     guided_from: float
-    """From this much of the first resource on, a label must have a completion..."""
+    """A label with this much of the first resource is kept only if it can be completed in time."""
     below: float
-    """...with which it costs less than this."""
+    """With that completion, it must also cost less than this."""
 
 
 class Labels(NamedTuple):
-    """Partial paths. Each node lists those that are not dominated, cheapest first.
+    """The labels of one search. The arrays up to ``parent`` have a row for each.
 
-    A label's row in ``bits`` has the nodes that it remembers, and then the cuts with an odd count.
+    A label first waits in a queue. When its turn comes and nothing dominates it, it joins the list
+    of its node and is extended. The lists lie one after another in the three ``listed`` arrays,
+    each with its cheapest label first.
     """
 
     cost: Floats
     used: Floats
-    own: np.ndarray  # The user's resources, in the user's dtype.
+    """The amount of each resource."""
+    own: np.ndarray
+    """The state of the user's own resources, in the user's dtype."""
     bits: Hashes
+    """The words of the remembered nodes, and then the words of the open cuts."""
     link: Ints
+    """The path's last link."""
     parent: Ints
+    """The label of the path without that link."""
     queue: Ints
+    queue_keys: Floats
+    """With ``queue``, a heap of the waiting labels by their first resource, and then by cost."""
     listed: Ints
     listed_cost: Floats
-    listed_nodes: Hashes  # The remembered nodes folded into one word, for a quick first test.
-    lists: Ints  # For each node: where its list starts, its length, and its room.
+    listed_nodes: Hashes
+    """For each listed label, its words of remembered nodes folded into one."""
+    lists: Ints
+    """For each node: where its list starts, its length, and its room."""
     counts: Ints
+    """The labels made, those in the queue, and the places in ``listed`` that are given out."""
 
 
 def first_labels(
     resources: Resources, penalties: Penalties, source: int, room: int, own: np.ndarray
 ) -> Labels:
-    """Room for so many labels, of which the first is the empty path."""
+    """Arrays with room for so many labels. They hold just the empty path, which is in the queue."""
     nodes, words = resources.remembered.shape
     labels = Labels(
         cost=np.zeros(room),
@@ -96,9 +140,10 @@ def first_labels(
         link=np.full(room, -1, np.int32),
         parent=np.full(room, -1, np.int32),
         queue=np.zeros(room, np.int32),
-        listed=np.empty(8 * room, np.int32),
-        listed_cost=np.empty(8 * room),
-        listed_nodes=np.empty(8 * room, np.uint64),
+        queue_keys=np.empty(room),
+        listed=np.empty(_LIST_ROOM * room, np.int32),
+        listed_cost=np.empty(_LIST_ROOM * room),
+        listed_nodes=np.empty(_LIST_ROOM * room, np.uint64),
         lists=np.zeros((nodes, 3), np.int64),
         counts=np.array([1, 1, 0]),
     )
@@ -106,57 +151,38 @@ def first_labels(
     return labels
 
 
-def longer(array: np.ndarray, times: int = 4) -> np.ndarray:
-    """The new part takes no memory until it is written to."""
-    new = np.empty((times * len(array), *array.shape[1:]), array.dtype)
+def longer(array: np.ndarray) -> np.ndarray:
+    """A copy with four times the rows. The new ones take no memory until they are written to."""
+    new = np.empty((4 * len(array), *array.shape[1:]), array.dtype)
     new[: len(array)] = array
     return new
 
 
 def with_more_room(labels: Labels) -> Labels:
+    """The same labels in longer arrays. ``lists`` and ``counts`` do not grow with the labels."""
     return Labels._make([*map(longer, labels[:-2]), *labels[-2:]])
 
 
 @inner_in_place
-def penalty(word: np.uint64, amounts: Floats, first: int, enough: float) -> float:
-    """The total amount of a word's cuts, or of just so many as exceed ``enough``."""
+def total_penalty(cuts: np.uint64, amounts: Floats, first: int, enough: float) -> float:
+    """The sum of the amounts of a word's cuts, whose numbers start at ``first``.
+
+    It stops adding once the sum exceeds ``enough``, since the caller then needs no exact value.
+    """
     total = 0.0
-    while word and total <= enough:
-        rest = word & (word - np.uint64(1))
-        total += amounts[first + (np.float64(word ^ rest).view(np.int64) >> 52) - 1023]
-        word = rest
+    while cuts and total <= enough:
+        total += amounts[first + lowest_bit_index(cuts)]
+        cuts &= cuts - np.uint64(1)
     return total
 
 
 @inner_in_place
-def _sooner(one: int, other: int, cost: Floats, used: Floats) -> bool:
-    """By the first resource, and then by cost, so that no label is dominated by a later one."""
-    if used.shape[1] and used[one, 0] != used[other, 0]:
-        return used[one, 0] < used[other, 0]
-    return cost[one] < cost[other]
-
-
-@inner_in_place
-def enqueue(queue: Ints, size: int, label: int, cost: Floats, used: Floats) -> None:
-    while size > 0 and _sooner(label, queue[(size - 1) >> 1], cost, used):
-        queue[size], size = queue[(size - 1) >> 1], (size - 1) >> 1
-    queue[size] = label
-
-
-@inner_in_place
-def dequeue(queue: Ints, size: int, cost: Floats, used: Floats) -> None:
-    """Drop the first label, which leaves ``size``."""
-    label, at, below = queue[size], 0, 1
-    while below < size:
-        below += below + 1 < size and _sooner(queue[below + 1], queue[below], cost, used)
-        if not _sooner(queue[below], label, cost, used):
-            break
-        queue[at], at, below = queue[below], below, 2 * below + 1
-    queue[at] = label
-
-
-@inner_in_place
 def _folded(bits: Hashes, label: int, words: int) -> np.uint64:
+    """The union of a label's first so many words.
+
+    If one label's union has a bit that another's lacks, then so has one of its words. That settles
+    most comparisons of remembered nodes in one step.
+    """
     folded = np.uint64(0)
     for each in range(words):
         folded |= bits[label, each]
@@ -164,12 +190,21 @@ def _folded(bits: Hashes, label: int, words: int) -> np.uint64:
 
 
 @inner_in_place
-def dominated(
-    labels: Labels, label: int, node: int, amounts: Floats, words: int, dominates: Any, data: Any
-) -> int:
-    """The comparisons made, negated if a label that the node lists is no worse in any respect.
+def is_dominated(
+    labels: Labels,
+    label: int,
+    node: int,
+    amounts: Floats,
+    words: int,
+    dominates: OwnRule,
+    data: object,
+) -> tuple[bool, int]:
+    """Whether a label in the node's list dominates this one, and how many were looked at.
 
-    Of the bits, the first ``words`` are nodes. With -1 for that, no bits are compared.
+    The other label must have no more of any resource, remember no further node, and pass the user's
+    own test. It must also be cheaper by the amounts of the cuts that are open for it alone, since
+    it may yet have to pay those. ``words`` is the number of words that hold nodes. With -1, nodes
+    and cuts are not compared at all, which makes the search a heuristic.
     """
     used, bits, cost = labels.used, labels.bits, labels.cost[label]
     listed, listed_cost, listed_nodes = labels.listed, labels.listed_cost, labels.listed_nodes
@@ -177,8 +212,8 @@ def dominated(
     stop = start + np.uint64(labels.lists[node, 1])
     forgotten = ~_folded(bits, label, words) if words >= 0 else np.uint64(0)
     for at in range(start, stop):
-        if listed_cost[at] > cost:
-            return int64(at - start)
+        if listed_cost[at] > cost:  # All that follow are dearer too.
+            return False, int64(at - start)
         if listed_nodes[at] & forgotten:
             continue
         other, worse, spare = np.uint64(listed[at]), False, cost - listed_cost[at]
@@ -189,18 +224,18 @@ def dominated(
                 break
             extra = bits[other, each] & ~bits[label, each]
             if each >= words:
-                spare -= penalty(extra, amounts, 64 * (each - words), spare)
+                spare -= total_penalty(extra, amounts, 64 * (each - words), spare)
             worse = spare < 0 if each >= words else extra != 0
         if dominates is not None:  # numba compiles no call of None.
             worse = worse or not dominates(labels.own[other], labels.own[label], data)
         if not worse:
-            return -int64(at - start) - 1
-    return int64(stop - start)
+            return True, int64(at - start) + 1
+    return False, int64(stop - start)
 
 
 @inner_in_place
 def arrives(resources: Resources, link: int, head: int, before: Floats, after: Floats) -> bool:
-    """Work out the use on reaching a link's head, and say whether it is within the windows."""
+    """Write the amounts at a link's head into ``after``, and say whether they fit its windows."""
     fits = True
     for each in range(len(after)):
         after[each] = max(resources.lower[head, each], before[each] + resources.use[link, each])
@@ -209,30 +244,64 @@ def arrives(resources: Resources, link: int, head: int, before: Floats, after: F
 
 
 @inner_in_place
+def extends_own(
+    extend: OwnRule,
+    data: object,
+    link: int,
+    tail: int,
+    head: int,
+    before: np.ndarray,
+    after: np.ndarray,
+) -> bool:
+    """The same for the state of the user's own resources, if there are any."""
+    if extend is None:
+        return True
+    for each in range(len(after)):
+        after[each] = before[each]
+    return extend(after, link, tail, head, data)
+
+
+@inner_in_place
 def visit(
     remembered: Hashes, penalties: Penalties, head: int, before: Hashes, after: Hashes
 ) -> float:
-    """Work out a label's bits on reaching a node, and return what it pays to cuts there."""
+    """Write a label's bits at a node into ``after``, and return what it pays to cuts there.
+
+    The path forgets the nodes that this one does not remember, and remembers this one. Open cuts
+    whose memory lacks the node close without a payment. Each cut with the node as a member is then
+    paid and closed if it is open, and opened if it is not.
+    """
     words, paid = remembered.shape[1], 0.0
     for each in range(words):
         after[each] = before[each] & remembered[head, each]
     if words:
         after[head >> 6] |= np.uint64(1) << np.uint64(head & 63)
     for each in range(penalties.members.shape[1]):
-        odd, members = before[words + each] & penalties.memory[head, each], penalties.members
-        paid += penalty(odd & members[head, each], penalties.amounts, 64 * each, np.inf)
-        after[words + each] = odd ^ members[head, each]
+        still_open = before[words + each] & penalties.memory[head, each]
+        own = penalties.members[head, each]
+        paid += total_penalty(still_open & own, penalties.amounts, 64 * each, np.inf)
+        after[words + each] = still_open ^ own
     return paid
 
 
 @inner_in_place
-def holds(bits: Hashes, node: int) -> bool:
+def remembers(bits: Hashes, node: int) -> bool:
+    """Whether a label with these bits may not enter the node."""
     return bool(bits[node >> 6] >> np.uint64(node & 63) & np.uint64(1))
 
 
 @inner_in_place
-def list_at(labels: Labels, node: int, label: int, words: int) -> None:
-    """A full list moves to a place twice as large."""
+def progress_of(used: Floats) -> float:
+    """A label's amount of the first resource, by which searches order their labels."""
+    return used[0] if len(used) else 0.0
+
+
+@inner_in_place
+def add_to_list(labels: Labels, node: int, label: int, words: int) -> None:
+    """Put a label into its node's list, in the order of cost.
+
+    A list that is full first moves to the end of all lists, where it gets twice the room.
+    """
     listed, listed_cost, listed_nodes = labels.listed, labels.listed_cost, labels.listed_nodes
     start, length, room = labels.lists[node, 0], labels.lists[node, 1], labels.lists[node, 2]
     if length == room:
@@ -251,13 +320,18 @@ def list_at(labels: Labels, node: int, label: int, words: int) -> None:
 
 
 def labels_at(labels: Labels, node: int) -> Ints:
+    """The labels in a node's list, the cheapest first."""
     start, length, _ = labels.lists[node]
     return labels.listed[start : start + length].astype(np.int64)
 
 
 @compiled
 def links_back(link_of: Ints, parent: Ints, chosen: Ints, first: Ints, links: Ints) -> None:
-    """Each label's links from its last to its first. With no room in ``links``, just count them."""
+    """Write each chosen label's links, from its last to its first, one label after another.
+
+    ``first`` gets where each label's links start. With an empty ``links``, only ``first`` is
+    written, so that a first call can tell how long ``links`` must be.
+    """
     for index in range(len(chosen)):
         end, label = first[index], chosen[index]
         while label > 0:

@@ -1,45 +1,61 @@
-"""The kernel that lists every elementary path below a cost (Baldacci et al.)."""
+"""Lists every elementary path below a cost (Baldacci et al.).
+
+This is labelling in which a label remembers all its nodes and dominance is off, since each path is
+wanted. Completion bounds keep it small: a label is made only if it can end below the cost.
+
+Where the master sees only which nodes a path visits, one weaker dominance still holds. Of two
+*rivals*, which are labels with the same nodes and the same end, the one with the greater true cost
+is in no optimal solution, if the other has no more of any resource.
+"""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from colgen.support.arrays import Floats, Ints
 
 from ..compiling import BURST, in_place, inner_in_place, int64
+from ..graphs.heap import pop, push
 from ..graphs.star import Star
-from .completions import Completions, completes
+from .completions import Completions, has_completion
 from .labels import (
     MADE,
     STORED,
     WAITING,
     Labels,
+    OwnRule,
     Penalties,
     Resources,
     Rule,
     arrives,
-    dequeue,
-    enqueue,
-    holds,
+    extends_own,
+    progress_of,
+    remembers,
     visit,
 )
 
-_MIX = np.uint64(0x9E3779B97F4A7C15)
+_MIX = np.uint64(0x9E3779B97F4A7C15)  # 2 ** 64 over the golden ratio, which spreads bits well.
+_TIE = 1e-9  # True costs that differ by less than this share count as equal.
+_WORK_PER_LINK = 10  # Of a burst's steps, apart from the completions that are looked at.
 
 
 class Rivals(NamedTuple):
-    """A hash table that chains the labels with the same end and the same set of nodes."""
+    """A hash table in which rivals share a slot. All but ``table`` have a row for each label."""
 
     table: Ints
+    """The newest label in each slot, or -1."""
     following: Ints
+    """The next label in the same slot."""
     true_cost: Floats
+    """It is NaN if no true costs are given, and then the table stays empty."""
     node: Ints
 
 
 @inner_in_place
 def _slot(labels: Labels, rivals: Rivals, label: int, words: int) -> int:
+    """A hash of the label's end and of its set of nodes."""
     key = np.uint64(rivals.node[label])
     for each in range(words):
         key = (key ^ labels.bits[label, each] ^ key >> np.uint64(29)) * _MIX
@@ -48,13 +64,16 @@ def _slot(labels: Labels, rivals: Rivals, label: int, words: int) -> int:
 
 @inner_in_place
 def _is_beaten(
-    labels: Labels, rivals: Rivals, label: int, words: int, dominates: Any, data: Any
+    labels: Labels, rivals: Rivals, label: int, words: int, dominates: OwnRule, data: object
 ) -> bool:
-    """Whether a rival truly costs less. Ties stay, since a node's rows may tell them apart."""
+    """Whether a rival has a lower true cost, and no more of any resource.
+
+    Rivals of equal cost are all kept, because a branching decision may tell them apart.
+    """
     cost = rivals.true_cost[label]
     other = rivals.table[_slot(labels, rivals, label, words)]
     while other >= 0:
-        beats = rivals.true_cost[other] < cost - 1e-9 * abs(cost)
+        beats = rivals.true_cost[other] < cost - _TIE * abs(cost)
         beats &= rivals.node[other] == rivals.node[label]
         for each in range(words):
             beats &= labels.bits[other, each] == labels.bits[label, each]
@@ -79,16 +98,17 @@ def list_paths(
     labels: Labels,
     rivals: Rivals,
     guide: Completions,
-    extend: Any,
-    dominates: Any,
-    data: Any,
+    extend: OwnRule,
+    dominates: OwnRule,
+    data: object,
 ) -> bool:
-    """Extend just the labels that ``guide`` completes. Those at the target go to ``listed``.
+    """Extend the labels that ``guide`` can complete, and collect those that reach the target.
 
-    ``resources`` must remember every node. It returns as ``extend_labels`` does.
+    The nodes keep no lists here, so ``labels.listed`` gets the whole paths. ``resources`` must
+    remember every node. It returns as ``extend_labels`` does.
     """
     first, out, _, heads, through = star
-    cost, used, own, bits, link_of, parent, queue, listed, _, _, _, counts = labels
+    cost, used, own, bits, link_of, parent, queue, keys, listed, _, _, _, counts = labels
     words, amounts, work = resources.remembered.shape[1], penalties.amounts, 0
     while counts[WAITING] > 0 and work < BURST:
         label = int64(queue[0])
@@ -96,7 +116,7 @@ def list_paths(
         if counts[MADE] + int64(first[node + 1]) - int64(first[node]) + 2 > len(cost):
             return True
         counts[WAITING] -= 1
-        dequeue(queue, counts[WAITING], cost, used)
+        pop(keys, queue, counts[WAITING], cost)
         if label > 0 and _is_beaten(labels, rivals, label, words, dominates, data):
             continue
         if label > 0 and node == rule.barred:
@@ -108,30 +128,26 @@ def list_paths(
         for position in range(first[node], first[node + 1]):
             link, new = int64(out[position]), counts[MADE]
             head, total = int64(heads[link]), cost[label] + weights[link]
-            if total == np.inf or holds(bits[label], head):
+            if total == np.inf or remembers(bits[label], head):
                 continue
             if not arrives(resources, link, head, used[label], used[new]):
                 continue
             spare = rule.below - total
-            tests = completes(guide, head, spare, used[new], bits[label], amounts)
-            work += abs(tests) + 10
-            if tests >= 0:
+            found, tests = has_completion(guide, head, spare, used[new], bits[label], amounts)
+            work += tests + _WORK_PER_LINK
+            if not found or not extends_own(extend, data, link, node, head, own[label], own[new]):
                 continue
-            if extend is not None:
-                for each in range(own.shape[1]):
-                    own[new, each] = own[label, each]
-                if not extend(own[new], link, node, head, data):
-                    continue
+            # A whole path goes last in the queue, after all its rivals.
             for each in range(used.shape[1] if head == rule.barred else 0):
-                used[new, each] = np.inf  # Whole paths wait for all their rivals.
+                used[new, each] = np.inf
             cost[new] = total + visit(resources.remembered, penalties, head, bits[label], bits[new])
             rivals.true_cost[new] = rivals.true_cost[label] + true_costs[link]
             rivals.node[new] = head
             if not _is_beaten(labels, rivals, new, words, dominates, data):
                 slot = _slot(labels, rivals, new, words)
-                if rivals.true_cost[new] == rivals.true_cost[new]:  # NaN stands for no true costs.
+                if not np.isnan(rivals.true_cost[new]):
                     rivals.following[new], rivals.table[slot] = rivals.table[slot], new
                 link_of[new], parent[new] = link, label
-                enqueue(queue, counts[WAITING], new, cost, used)
+                push(keys, queue, counts[WAITING], progress_of(used[new]), new, cost)
                 counts[MADE], counts[WAITING] = new + 1, counts[WAITING] + 1
     return False

@@ -1,18 +1,42 @@
-"""The type in which the state of a user's own resources is kept."""
+"""Resources with the user's own rules, and the dtype in which their state is kept."""
 
 from __future__ import annotations
 
 import warnings
-from typing import cast
+from collections.abc import Callable
+from typing import NamedTuple, cast
 
 import numba
 import numpy as np
 from numba.core import types
 from numba.core.dispatcher import Dispatcher
+from numpy.typing import ArrayLike
 
 from colgen.errors import InputError, InputWarning
 
-from .directions import OwnResources
+
+class OwnResources(NamedTuple):
+    """Resources that are extended and compared by two functions under ``numba.njit``.
+
+    Attributes
+    ----------
+    start
+        The state of the empty path, as an array of numbers. All states have that array's dtype,
+        so ``np.int64`` holds a set of bits. A list is taken as floats.
+    extend
+        ``extend(state, edge, tail, head, data)`` changes the state in place for one more edge, and
+        returns whether the path may go on so, or end so if the head is the target.
+    dominates
+        ``dominates(one, other, data)`` says whether each way to go on from the state ``other``
+        is open to ``one`` too.
+    data
+        An array, or a tuple of arrays and numbers.
+    """
+
+    start: ArrayLike
+    extend: Callable[..., bool]
+    dominates: Callable[..., bool]
+    data: object = 0
 
 
 def _is_wider(value: types.Type, dtype: types.Type) -> bool:
@@ -50,6 +74,7 @@ def _cuts_values_off(
 
 
 def _fits_its_dtype(own: OwnResources, state: np.ndarray) -> bool:
+    """Whether ``extend`` loses nothing by working on a state of this dtype."""
     state_type = numba.typeof(state)
     arguments = (state_type, types.int64, types.int64, types.int64, numba.typeof(own.data))
     try:

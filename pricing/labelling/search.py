@@ -1,4 +1,9 @@
-"""Resource-constrained shortest paths."""
+"""The public search for resource-constrained paths. It checks its input and picks a method.
+
+The search from the target is the same search on the reversed graph. Its windows are negated and
+swapped, so that its labels hold the negative of the latest that a path may be at a node. Less is
+then better in both directions, and one kernel serves both.
+"""
 
 from __future__ import annotations
 
@@ -14,20 +19,26 @@ from numpy.typing import ArrayLike
 from colgen.errors import InputError, SolverError
 from colgen.support.arrays import Bools, Floats, Hashes, Ints, vector
 
-from ..graphs.paths import Paths, packed_words
+from ..graphs.bits import packed_words
+from ..graphs.paths import Paths
 from ..graphs.star import Star, star_of, star_of_graph, vertices
-from ..routes.subset_rows import SubsetRow, penalties_of
-from .directions import Direction, OwnResources, TooManyLabels
+from .directions import Direction, TooManyLabels
 from .labels import MADE, Labels, Resources
-from .own_resources import with_checked_state
+from .own_resources import OwnResources, with_checked_state
+from .penalties import PricedRows, penalties_of
+from .settings import SETTINGS
 
 if TYPE_CHECKING:
     import igraph
 
-_MOST_LABELS = 20_000_000
+_OVERLAP = 1e-9
+"""Of the halfway amount: so far past it the backward labels go, lest rounding leave a gap."""
+_PAST_THE_MIDDLE = 1e-8
+"""Of the first resource's range: the same for forward labels that also serve as backward ones."""
 
 
 def _table(values: ArrayLike, rows: int, columns: int, what: str) -> Floats:
+    """The values spread over a table of this shape. ``what`` names them in an error."""
     array = np.asarray(values, dtype=float)
     if columns == 1 and array.ndim == 1:
         array = array[:, None]
@@ -43,6 +54,7 @@ def _table(values: ArrayLike, rows: int, columns: int, what: str) -> Floats:
 
 
 def _memory(star: Star, elementary: bool, neighbours: Sequence[Iterable[int]] | None) -> Hashes:
+    """What a path goes on remembering at each node, as in ``Resources.remembered``."""
     count = len(star.through)
     words = (count + 63) // 64
     if neighbours is None:
@@ -66,6 +78,7 @@ def _opposites(star: Star) -> Ints | None:
 
 @contextmanager
 def _at_most(labels: int) -> Iterator[None]:
+    """Explain to the user why a search has made too many labels."""
     try:
         yield
     except TooManyLabels:
@@ -124,7 +137,7 @@ class ResourceConstrainedPaths:
         elementary: bool = False,
         neighbours: Sequence[Iterable[int]] | None = None,
         through: ArrayLike | None = None,
-        max_labels: int = _MOST_LABELS,
+        max_labels: int = SETTINGS.most_labels,
         own: OwnResources | None = None,
     ) -> None:
         self._star = star_of_graph(graph, through)
@@ -147,7 +160,7 @@ class ResourceConstrainedPaths:
             (each == each[:1]).all() and np.isfinite(each).all() for each in (lower, upper)
         )
         self._symmetric = opposite is not None and uniform and (use[opposite] == use).all()
-        self._middle = 0.5  # It moves so that both directions make about as many labels.
+        self._middle = 0.5  # The share of the first resource that the forward search covers.
         self.labels_made = 0
         """By the last exact search, as a measure of its effort."""
 
@@ -158,9 +171,9 @@ class ResourceConstrainedPaths:
         return other
 
     def _directions(
-        self, weights: ArrayLike, source: int, target: int, cuts: Sequence[tuple[SubsetRow, float]]
+        self, weights: ArrayLike, source: int, target: int, cuts: PricedRows
     ) -> tuple[Direction, Direction]:
-        """A backward label's resources are the negated most that may be used on reaching it."""
+        """The searches from the source and from the target, after checking the arguments."""
         star = self._star
         costs = vector(weights, len(star.out), "Edge weights", finite=False)
         source, target = vertices(star, [source, target], "Source and target").tolist()
@@ -180,24 +193,35 @@ class ResourceConstrainedPaths:
         )
 
     def _is_mirrored(self, forth: Direction) -> bool:
-        """Whether the search from the target would be that from the source over again."""
+        """Whether the search from the target would be that from the source over again.
+
+        That is so for round trips on a graph that looks the same in both directions.
+        """
         alike = self._symmetric and forth.source == forth.barred
         return bool(alike and (forth.weights[self._opposite] == forth.weights).all())
 
     def _halfway(self, forth: Direction) -> float:
+        """The amount of the first resource at which the searches meet, or else infinity."""
         use, lower, upper, _ = forth.resources
         if self._own is not None or not use.shape[1] or upper[forth.barred, 0] == math.inf:
             return math.inf
         start, end = lower[forth.source, 0], upper[forth.barred, 0]
-        share = 0.5 + 1e-8 if self._is_mirrored(forth) else self._middle
+        share = 0.5 + _PAST_THE_MIDDLE if self._is_mirrored(forth) else self._middle
         return float(start + share * (end - start)) if start > -math.inf else math.inf
 
     def _mirror(self, forth: Direction, labels: Labels) -> Labels:
+        """Forward labels as the backward labels of their reversed paths."""
         assert self._opposite is not None
         _, lower, upper, _ = forth.resources
         made = labels.counts[MADE]
         used, links = labels.used[:made] - (lower[0] + upper[0]), self._opposite[labels.link[:made]]
         return labels._replace(used=used, link=links)
+
+    def _move_middle(self, doublings: float) -> None:
+        """Give more of the way to the forward search, if the backward one made more labels."""
+        most, least = SETTINGS.most_doublings, SETTINGS.least_share
+        moved = self._middle + SETTINGS.meeting_step * min(max(doublings, -most), most)
+        self._middle = min(max(moved, least), 1 - least)
 
     def __call__(
         self,
@@ -208,7 +232,7 @@ class ResourceConstrainedPaths:
         count: int = 1,
         exact: bool = True,
         below: float = math.inf,
-        subset_rows: Sequence[tuple[SubsetRow, float]] = (),
+        subset_rows: PricedRows = (),
     ) -> tuple[Floats, Paths]:
         """The costs and edges of up to ``count`` paths that cost less than ``below``.
 
@@ -225,18 +249,18 @@ class ResourceConstrainedPaths:
         with _at_most(most):
             if halfway == math.inf:
                 forward = forth.labels(most, exact=exact)
+                # With all its links barred, the backward search leaves just the empty path.
                 backward = back._replace(weights=back.weights + np.inf).labels(most)
             else:
                 forward = forth.labels(most, halfway, exact=exact)
                 backward = (
                     self._mirror(forth, forward)
                     if self._is_mirrored(forth)
-                    else back.labels(most, 1e-9 * abs(halfway) - halfway, exact=exact)
+                    else back.labels(most, _OVERLAP * abs(halfway) - halfway, exact=exact)
                 )
         if exact:
             self.labels_made = int(forward.counts[MADE] + backward.counts[MADE])
-            lead = np.clip(math.log2(backward.counts[MADE] / forward.counts[MADE]), -2, 2)
-            self._middle = float(np.clip(self._middle + 0.02 * lead, 0.1, 0.9))
+            self._move_middle(math.log2(backward.counts[MADE] / forward.counts[MADE]))
         return forth.joined(forward, backward, halfway, count, float(below))
 
     def within(
@@ -246,7 +270,7 @@ class ResourceConstrainedPaths:
         target: int,
         below: float,
         *,
-        subset_rows: Sequence[tuple[SubsetRow, float]] = (),
+        subset_rows: PricedRows = (),
         max_labels: int = 1_000_000,
         listing_labels: int = 0,
         true_costs: ArrayLike | None = None,
@@ -264,9 +288,11 @@ class ResourceConstrainedPaths:
         costs = np.full(len(usable), np.nan)
         costs = costs if true_costs is None else vector(true_costs, len(usable), "The true costs")
         try:
+            # Each of three searches is bounded by the one before. The last covers whole paths, so
+            # it completes a label over just those edges that lie on a path below the cost.
             half = None
             if halfway < math.inf:
-                half = back.labels(max_labels, 1e-9 * abs(halfway) - halfway)
+                half = back.labels(max_labels, _OVERLAP * abs(halfway) - halfway)
             forward = forth.labels(max_labels, guide=half, guided_from=halfway, below=below)
             backward = back.labels(
                 max_labels, guide=forward, guided_from=-math.inf, below=below, usable=usable
@@ -287,5 +313,5 @@ def labels_from(star: Star, resources: Resources, weights: Floats, source: int) 
     """The labels of all paths from a source that are not dominated."""
     no_cuts = penalties_of((), len(star.through))
     search = Direction(star, resources.with_margins(source), no_cuts, weights, source)
-    with _at_most(_MOST_LABELS):
-        return search.labels(_MOST_LABELS)
+    with _at_most(SETTINGS.most_labels):
+        return search.labels(SETTINGS.most_labels)

@@ -1,6 +1,11 @@
 """The heaviest independent set, by branch and bound on weighted clique covers.
 
-Sets of vertices are rows of 64-bit words. The method is Held, Cook and Sewell's.
+The method is Held, Cook and Sewell's. An independent set has at most one vertex of any clique. So
+if cliques with weights cover the weight of some vertices, no independent set among those weighs
+more than the cliques together. The search covers what it can with the weight by which the best set
+leads. A better set must then have an uncovered vertex, and only those are branched on.
+
+Sets of vertices are rows of 64-bit words.
 """
 
 from __future__ import annotations
@@ -17,17 +22,22 @@ from colgen.support.arrays import Bools, Floats, Hashes, Ints, totals, vector
 from colgen.support.clock import check_time
 
 from ..compiling import BURST, compiled, inner
-from ..graphs.paths import packed_words
+from ..graphs.bits import lowest_bit_index, packed_words
 from .restrictions import restrictions_of
 
 if TYPE_CHECKING:
     import igraph
 
-_QUICK_WORK = 100_000
+_QUICK_WORK = 100_000  # The steps of a search that need not be exact, which is under a millisecond.
+_TIE = 1e-13  # A set must be heavier than the best by this share, or all ties would be tried.
 
 
 class _Stack(NamedTuple):
-    """For each depth: the vertices that may be added, those left to branch on, and the choice."""
+    """The state of the search, with the best set so far and its weight last.
+
+    For each depth it has the vertices that may be added, those of them that are left to branch on,
+    the one that was chosen, and the weight so far.
+    """
 
     free: Hashes
     branches: Hashes
@@ -39,15 +49,16 @@ class _Stack(NamedTuple):
 
 @inner
 def _bit(vertex: int) -> np.uint64:
+    """A vertex's bit within its word."""
     return np.uint64(1) << np.uint64(vertex & 63)
 
 
 @inner
 def _first(words: Hashes) -> int:
+    """The lowest vertex of a set, or -1 if it is empty."""
     for at in range(len(words)):
         if words[at]:
-            lowest = words[at] & (~words[at] + np.uint64(1))
-            return 64 * at + int(np.log2(float(lowest)) + 0.5)
+            return 64 * at + lowest_bit_index(words[at])
     return -1
 
 
@@ -55,9 +66,10 @@ def _first(words: Hashes) -> int:
 def _uncovered(
     neighbours: Hashes, weights: Floats, free: Hashes, budget: float, left: Floats, out: Hashes
 ) -> int:
-    """Cover as much weight as cliques worth ``budget`` can. A heavier set has a vertex in ``out``.
+    """Cover the ``free`` vertices by cliques worth up to ``budget``, and put the rest in ``out``.
 
-    Vertices are sorted by rising weight. Returns the work done.
+    Each clique grows greedily from the vertex with the least weight ``left`` to cover, and is worth
+    that weight. It returns the work done.
     """
     words, work = len(free), len(weights)
     growing = np.empty(words, np.uint64)
@@ -87,7 +99,11 @@ def _uncovered(
 
 @compiled
 def _branch(neighbours: Hashes, weights: Floats, stack: _Stack, depth: int, most_work: int) -> int:
-    """Go on from ``depth``. Returns where to go on, or -1 at the end."""
+    """Search depth first from ``depth``, adding the heaviest vertex that is left to branch on.
+
+    The vertices are sorted by rising weight. After so much work it returns the depth at which to go
+    on, or -1 if the search is over.
+    """
     free, branches, chosen, weight, best, best_weight = stack
     left, work = np.empty(len(weights)), 0
     while depth >= 0 and work < most_work:
@@ -109,12 +125,13 @@ def _branch(neighbours: Hashes, weights: Floats, stack: _Stack, depth: int, most
                 best[each] = False
             for level in range(depth):
                 best[chosen[level]] = True
-        budget = best_weight[0] * (1 + 1e-13) - weight[depth]
+        budget = best_weight[0] * (1 + _TIE) - weight[depth]
         work += _uncovered(neighbours, weights, free[depth], budget, left, branches[depth])
     return depth
 
 
 def _heaviest(adjacent: Bools, weights: Floats, exact: bool) -> Bools:
+    """Which vertices are in the heaviest set, or in the best one that a short search finds."""
     count = len(weights)
     everyone = packed_words(np.ones((count + 1, count), bool))
     stack = _Stack(
@@ -171,7 +188,7 @@ class IndependentSets:
         if len(order):
             taken[order] = _heaviest(adjacent[np.ix_(order, order)], weight[order], exact)
         usable &= ~taken & ~adjacent[taken].any(axis=0)
-        while usable.any():
+        while usable.any():  # Fill up with vertices of weight 0, which makes a stronger column.
             taken[vertex := usable.argmax()] = True
             usable &= ~taken & ~adjacent[vertex]
         return taken[rules.set_of].nonzero()[0]

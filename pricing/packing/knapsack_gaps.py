@@ -1,4 +1,9 @@
-"""What is left of a 0-1 knapsack above a value, for fixing by reduced cost and for enumeration."""
+"""What is left of a 0-1 knapsack above a value, for fixing by reduced cost and for enumeration.
+
+Two tables of the 0-1 recursion, over the items forwards and backwards, give the best value with and
+without each item. An item is fixed if one of the two falls short. The forward table also tells
+exactly whether a partial selection can still reach the value, so listing meets no dead end.
+"""
 
 from __future__ import annotations
 
@@ -13,10 +18,12 @@ from colgen.support.arrays import Bools, Floats, Ints
 from colgen.support.tolerances import with_margin
 
 from ..compiling import compiled
+from .knapsack_tables import add_item
 from .knapsacks import checked_items
 from .restrictions import ItemBounds, restrictions_of
 
-_MOST_CELLS = 20_000_000
+_MOST_CELLS = 20_000_000  # Of each of two tables of floats, which is 160 MB.
+_SUM_ROUNDING = 1e-12  # Of all values. So much less is asked of a selection, lest a tie be lost.
 
 
 class Selections(NamedTuple):
@@ -35,15 +42,16 @@ def _best_values(worth: Floats, size: Ints, room: int) -> Floats:
     """The most that the first so many items are worth within each weight."""
     best = np.zeros((len(worth) + 1, room + 1))
     for item in range(len(worth)):
-        for left in range(room + 1):
-            taken = best[item, left - size[item]] + worth[item] if left >= size[item] else -np.inf
-            best[item + 1, left] = max(best[item, left], taken)
+        add_item(best[item], best[item + 1], size[item], worth[item])
     return best
 
 
 @compiled
 def _forced_values(worth: Floats, size: Ints, before: Floats, after: Floats) -> Floats:
-    """The most that is possible without each item, and with it."""
+    """The most that is possible without each item, and with it.
+
+    That is the best split of the room between the items before it and those after it.
+    """
     forced, room = np.full((2, len(worth)), -np.inf), before.shape[1] - 1
     for item in range(len(worth)):
         rest = after[len(worth) - 1 - item]
@@ -57,7 +65,12 @@ def _forced_values(worth: Floats, size: Ints, before: Floats, after: Floats) -> 
 
 @compiled
 def _list(worth: Floats, size: Ints, best: Floats, least: float, listed: Bools) -> int:
-    """Depth first from the last item, with no dead end. Returns the count, or -1 if it is full."""
+    """Write each selection worth ``least`` into a row of ``listed``.
+
+    It decides the items depth first from the last one, first without and then with each. For each
+    depth it keeps the choice, the room left and the value still needed. It returns the number of
+    selections, or -1 if there are more than rows.
+    """
     items, count = len(worth), 0
     choice, room = np.full(items + 1, -1), np.full(items + 1, best.shape[1] - 1)
     needed, open_items = np.full(items + 1, least), items
@@ -103,10 +116,11 @@ def knapsacks_within(
     losses = np.where(upper > 0, 0.0, np.inf)
     if (size != size.round()).any() or len(free) * room > _MOST_CELLS:
         return Selections(ItemBounds(lower, upper), None, losses)
-    least = at_least - worth @ lower - 1e-12 * np.abs(worth).sum()
+    least = at_least - worth @ lower - _SUM_ROUNDING * np.abs(worth).sum()
     worth, whole = worth[free], np.minimum(size[free], max(room, 0) + 1).astype(np.int64)
     before = _best_values(worth, whole, int(max(room, 0)))
     if room < 0 or (lower > upper).any() or before[-1, -1] < least:
+        # No selection is good enough. Bounds that cross say so.
         return Selections(
             ItemBounds(lower + 1, 0 * upper), np.zeros((0, len(lower)), bool), losses + np.inf
         )

@@ -1,8 +1,15 @@
-"""The knapsack problem, solved exactly."""
+"""The knapsack problem, solved exactly.
+
+Branch and bound solves most pricing knapsacks in a few steps, and takes any weights. Where values
+are nearly proportional to weights, its bound prunes little. So if the weights are whole, it gets
+only as many steps as the dynamic program of ``knapsack_tables`` would take, and that then takes
+over.
+"""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,26 +20,46 @@ from colgen.support.clock import check_time
 from colgen.support.tolerances import whole_at_most, with_margin
 
 from ..compiling import BURST, compiled, int64
+from .knapsack_tables import best_of_bounded, best_of_unbounded
 
-# Limits on the memory of the dynamic programs. Above them only the search is used.
-_MOST_CELLS, _MOST_ROOM = 200_000_000, 10_000_000
-_QUICK_ITEMS, _QUICK_STEPS = 300, 300
+
+class KnapsackSettings(NamedTuple):
+    """When each method is used. All give the same value."""
+
+    most_cells: int = 200_000_000
+    """Of the table for bounded items, at a byte each. Beyond that, only the search is used."""
+    most_room: int = 10_000_000
+    """The same for the capacity with unbounded items, at 16 bytes for each unit."""
+    cells_per_step: int = 8
+    """A step of the search takes about as long as so many cells of the table, for each item."""
+    room_per_step: int = 500
+    """The same for units of capacity with unbounded items."""
+    quick_items: int = 300
+    """Up to so many items are sorted and searched in one call, without NumPy's overhead."""
+    quick_steps: int = 300
+    """That call gives up after so many steps, by when the overhead no longer matters."""
+
+
+SETTINGS = KnapsackSettings()
+_TIE = 1e-14  # A branch must promise this share more than the best, or all ties would be tried.
 
 
 @compiled
 def _search(
     values: Floats, weights: Floats, bounds: Floats, state: Floats, item: int, steps: int
 ) -> int:
-    """Depth-first branch and bound over items sorted by falling value per weight.
+    """Depth-first branch and bound, over items that are sorted by falling value per weight.
 
-    Takes up to ``steps`` steps from ``item``, and returns where to go on, or -1 at the end. The
-    rows of ``state`` are the best counts with their value, the present counts, and the room and
-    the value before each item is decided.
+    The bound is the LP's: fill the room in that order, and take a fraction of the last item. The
+    rows of ``state`` are the best counts followed by their value, the present counts, and the room
+    and the value before each item is decided. It takes up to ``steps`` steps from ``item``, and
+    returns the item at which to go on, or -1 once the best counts are proven.
     """
     size = len(values)
     best_counts, counts, room, gained = state[0], state[1], state[2], state[3]
     best = best_counts[size]
     while True:
+        # 1. Bound what the undecided items can add.
         left, promise = room[item], gained[item]
         for later in range(item, size):
             if weights[later] <= room[item]:
@@ -40,7 +67,9 @@ def _search(
                 left, promise = left - taken * weights[later], promise + taken * values[later]
                 if taken < bounds[later]:
                     break
-        if promise > best * (1 + 1e-14):
+
+        # 2. If that may beat the best, take as many of each as fit.
+        if promise > best * (1 + _TIE):
             for later in range(item, size):
                 counts[later] = min(bounds[later], np.floor(room[later] / weights[later]))
                 room[later + 1] = max(0.0, room[later] - counts[later] * weights[later])
@@ -50,14 +79,17 @@ def _search(
                 for each in range(size):
                     best_counts[each] = counts[each]
                 best = best_counts[size] = gained[size]
+
+        # 3. Give up one copy of the last item for which that can pay. If one copy cannot, more
+        # cannot either, since the room that they free is worth less to later items.
         item -= 1
-        while item >= 0:  # Give up one copy of the last item whose removal can still pay.
+        while item >= 0:
             if counts[item] > 0:
                 counts[item] -= 1
                 room[item + 1] = room[item] - counts[item] * weights[item]
                 gained[item + 1] = gained[item] + counts[item] * values[item]
                 rate = values[item + 1] / weights[item + 1] if item + 1 < size else 0.0
-                if gained[item + 1] + room[item + 1] * rate > best * (1 + 1e-14):
+                if gained[item + 1] + room[item + 1] * rate > best * (1 + _TIE):
                     break
                 counts[item] = 0
             item -= 1
@@ -71,7 +103,7 @@ def _search(
 def _searched(
     values: Floats, weights: Floats, bounds: Floats, capacity: float, steps: float
 ) -> tuple[Floats, bool]:
-    """The best counts after so many steps, and whether they are proven."""
+    """The best counts after so many steps of the search, and whether they are proven."""
     state, item = np.zeros((4, len(values) + 1)), 0
     state[2, 0] = capacity
     while True:
@@ -82,111 +114,27 @@ def _searched(
         check_time()
 
 
-@compiled
-def _table(values: Floats, weights: Floats, bounds: Floats, capacity: int) -> Floats:
-    """Dynamic programming over whole weights. A bounded item is split into lots of 1, 2, 4."""
-    items, copies = [0][:0], [0][:0]
-    for item in range(len(values)):
-        left, lot = int(bounds[item]), 1
-        while left > 0:
-            items.append(item)
-            copies.append(min(lot, left))
-            left, lot = left - copies[-1], 2 * lot
-    best, old = np.zeros(capacity + 1), np.zeros(capacity + 1)
-    taken = np.zeros((len(items), capacity + 1), np.bool_)
-    for piece in range(len(items)):
-        weight = int(weights[items[piece]]) * copies[piece]
-        value = values[items[piece]] * copies[piece]
-        best, old = old, best
-        for room in range(weight):
-            best[room] = old[room]
-        new, without, row = best[weight:], old[weight:], taken[piece, weight:]
-        for room in range(len(new)):
-            row[room] = old[room] + value > without[room]
-            new[room] = max(old[room] + value, without[room])
-    counts = np.zeros(len(values))
-    for piece in range(len(items) - 1, -1, -1):
-        if taken[piece, capacity]:
-            counts[items[piece]] += copies[piece]
-            capacity -= int(weights[items[piece]]) * copies[piece]
-    return counts
-
-
-@compiled
-def _step_off(
-    losses: Floats, weights: Ints, rate: float, loss: Floats, last: Ints, marks: Floats, start: int
-) -> int:
-    """Gilmore and Gomory's step-off for unbounded items, from the filling ``start``.
-
-    An item's loss is what its value lacks at the best ``rate`` of value per weight, and room left
-    empty loses that rate. Items are sorted by loss, and a filling takes them from last to first.
-    ``marks`` holds the least loss known, its filling, and the least total of any lighter filling.
-    Returns where to go on.
-    """
-    capacity, work = len(loss) - 1, 0
-    most_loss, record = marks[0], marks[2]
-    for filled in range(start, capacity + 1):
-        total = loss[filled] + (capacity - filled) * rate
-        if loss[filled] >= most_loss or total >= record:  # A lighter filling is worth as much.
-            continue
-        if work > BURST:
-            return filled
-        record = marks[2] = total
-        if total < most_loss:
-            marks[0], marks[1], most_loss = total, filled, total
-        work, before = work + last[filled] + 1, loss[filled]
-        for item in range(last[filled] + 1):
-            further, offer = np.uint64(filled + weights[item]), before + losses[item]
-            if offer >= most_loss:
-                break
-            if further < np.uint64(len(loss)) and offer < loss[further]:
-                loss[further], last[further] = offer, item
-    return capacity + 1
-
-
-@compiled
-def _trace_filling(weights: Ints, last: Ints, filled: int, counts: Floats) -> None:
-    while filled > 0:
-        counts[last[filled]] += 1
-        filled -= weights[last[filled]]
-
-
-def _unbounded(values: Floats, weights: Floats, capacity: int, known: Floats) -> Floats:
-    """The best counts, given good ones that narrow the search."""
-    rate = values[0] / weights[0]
-    losses = np.maximum(0.0, rate * weights - values)
-    order = losses.argsort(kind="stable")
-    losses, whole_weights = losses[order], weights[order].astype(np.int64)
-    loss, last = np.full(capacity + 1, np.inf), np.empty(capacity + 1, np.int64)
-    loss[0], last[0] = 0.0, len(weights) - 1
-    marks, filled = np.array([rate * capacity - values @ known, -1, np.inf]), 0
-    while (filled := _step_off(losses, whole_weights, rate, loss, last, marks, filled)) <= capacity:
-        check_time()
-    if marks[1] >= 0:
-        counts = np.zeros(len(weights))
-        _trace_filling(whole_weights, last, int(marks[1]), counts)
-        known[order] = counts
-    return known
-
-
 def _best_counts(
     values: Floats, weights: Floats, bounds: Floats, room: float, whole: bool
 ) -> Floats:
-    """The search is mostly quickest, and a table takes over where it would be slower."""
+    """For sorted items that each fit and are worth something. ``whole`` is said of the weights."""
     fitting = np.floor(room / weights)
-    if whole and room < _MOST_ROOM and not np.count_nonzero(bounds < fitting):
-        counts, proven = _searched(values, weights, fitting, room, int(room) // 500 + 1)
-        return counts if proven else _unbounded(values, weights, int(room), counts)
+    if whole and room < SETTINGS.most_room and not np.count_nonzero(bounds < fitting):
+        steps: float = int(room) // SETTINGS.room_per_step + 1
+        counts, proven = _searched(values, weights, fitting, room, steps)
+        return counts if proven else best_of_unbounded(values, weights, int(room), counts)
     bounds = np.minimum(bounds, fitting)
     cells = room * np.log2(bounds + 1).sum()
-    steps = int(cells / (8 * len(values))) + 1 if whole and cells < _MOST_CELLS else math.inf
+    has_table = whole and cells < SETTINGS.most_cells
+    steps = int(cells / (SETTINGS.cells_per_step * len(values))) + 1 if has_table else math.inf
     counts, proven = _searched(values, weights, bounds, room, steps)
-    return counts if proven else _table(values, weights, bounds, int(room))
+    return counts if proven else best_of_bounded(values, weights, bounds, int(room))
 
 
 def checked_items(
     values: ArrayLike, weights: ArrayLike, capacity: float, upper: ArrayLike
 ) -> tuple[Floats, Floats, Floats]:
+    """The values, the weights and the whole upper bounds as arrays, or else an error."""
     worth = vector(values, None, "Knapsack values")
     size = vector(weights, len(worth), "Knapsack weights")
     most = vector(upper, len(worth), "Knapsack upper bounds", finite=False)
@@ -219,8 +167,14 @@ def knapsack(
 
 
 @compiled
-def _quick(worth: Floats, size: Floats, capacity: float, most: Floats, counts: Ints) -> bool:
-    """A small, easy knapsack in one call. Returns whether it was one."""
+def _sort_and_search(
+    worth: Floats, size: Floats, capacity: float, most: Floats, steps: int, counts: Ints
+) -> bool:
+    """What ``unchecked_knapsack`` does before its search, and so many steps of that search.
+
+    For a few dozen items, NumPy's calls would take longer than the search itself. This returns
+    whether it has proven the best counts, which it then writes into ``counts``.
+    """
     items, count, whole = np.empty(len(worth), np.int64), 0, True
     for item in range(len(worth)):
         if worth[item] > 0 and size[item] == 0:
@@ -238,7 +192,7 @@ def _quick(worth: Floats, size: Floats, capacity: float, most: Floats, counts: I
         own[0, at], own[1, at] = worth[items[at]], size[items[at]]
         own[2, at] = min(most[items[at]], np.floor(room / size[items[at]]))
     state[2, 0] = room
-    if count and _search(own[0], own[1], own[2], state, int64(0), int64(_QUICK_STEPS)) >= 0:
+    if count and _search(own[0], own[1], own[2], state, int64(0), steps) >= 0:
         return False
     for at in range(count):
         counts[items[at]] = state[0, at]
@@ -246,13 +200,13 @@ def _quick(worth: Floats, size: Floats, capacity: float, most: Floats, counts: I
 
 
 def unchecked_knapsack(worth: Floats, size: Floats, capacity: float, most: Floats) -> Ints:
-    """For checked items, and a capacity that has its margin already."""
-    counts = np.zeros(len(worth), np.int64)
-    bounded = len(worth) <= _QUICK_ITEMS and np.count_nonzero(most < math.inf)
-    if bounded and _quick(worth, size, float(capacity), most, counts):
+    """Like ``knapsack``, for checked items and a capacity that has its margin already."""
+    counts, capacity = np.zeros(len(worth), np.int64), float(capacity)
+    bounded = len(worth) <= SETTINGS.quick_items and np.count_nonzero(most < math.inf)
+    if bounded and _sort_and_search(worth, size, capacity, most, SETTINGS.quick_steps, counts):
         return counts
     wanted = worth > 0
-    if np.count_nonzero(size) < len(size):
+    if np.count_nonzero(size) < len(size):  # Items without weight are all taken.
         free = wanted & (size == 0)
         if np.isinf(most[free]).any():
             raise InputError("The knapsack is unbounded: a valuable item has no weight or bound")

@@ -1,4 +1,8 @@
-"""The knapsack with fixings, conflicts and pairings."""
+"""The knapsack with fixings, conflicts and pairings.
+
+Items that go together are merged into one. Lower bounds are packed first. That leaves conflicts,
+which a search over plain knapsacks resolves.
+"""
 
 from __future__ import annotations
 
@@ -21,6 +25,7 @@ from .restrictions import ItemPairs, Restrictions, restrictions_of
 def _within(
     worth: Floats, size: Floats, capacity: float, lower: Floats, upper: Floats
 ) -> Floats | None:
+    """The best counts between these bounds, or ``None`` if the lower ones do not fit."""
     room = with_margin(float(capacity)) - float(size @ lower)
     return (
         None
@@ -32,7 +37,11 @@ def _within(
 def _without_conflicts(
     worth: Floats, size: Floats, capacity: float, lower: Floats, upper: Floats, conflicts: Ints
 ) -> Floats | None:
-    """Branch and bound on the conflicts that the plain knapsack breaks."""
+    """The best counts that take no two items of a conflict, by branch and bound.
+
+    A node's bound is its plain knapsack. If that breaks conflicts, the item in most of them is
+    either left out, or taken with all its rivals left out.
+    """
     best, best_value, nodes = None, -math.inf, [(lower, upper)]
     while nodes:
         lower, upper = nodes.pop()
@@ -53,6 +62,7 @@ def _without_conflicts(
 
 
 def _set_bounds(rules: Restrictions) -> tuple[Floats, Floats]:
+    """A set of items that go together has the tightest bounds of its members."""
     lower, upper = np.zeros(rules.set_count), np.full(rules.set_count, np.inf)
     np.maximum.at(lower, rules.set_of, np.ceil(rules.lower))
     np.minimum.at(upper, rules.set_of, np.floor(rules.upper))
@@ -87,7 +97,7 @@ def restricted_knapsack(
     if np.count_nonzero(least):
         least = whole_at_least(least)
     rules = restrictions_of(least, most, conflicts, together, decisions)
-    if rules.set_count == len(worth) and not len(rules.conflicts):  # Spare the set-up.
+    if rules.set_count == len(worth) and not len(rules.conflicts):  # Only bounds restrict it.
         counts = _within(worth, size, capacity, np.ceil(rules.lower), np.floor(rules.upper))
         return None if counts is None else counts.astype(np.int64)
     if (
@@ -95,8 +105,6 @@ def restricted_knapsack(
         and (most[np.bincount(rules.set_of)[rules.set_of] > 1] > 1).any()
     ):
         raise InputError("Items that go together must have upper=1")
-    of_sets = (totals(rules.set_of, each, rules.set_count) for each in (worth, size))
-    counts = _without_conflicts(
-        next(of_sets), next(of_sets), capacity, *_set_bounds(rules), rules.conflicts
-    )
+    worth, size = (totals(rules.set_of, each, rules.set_count) for each in (worth, size))
+    counts = _without_conflicts(worth, size, capacity, *_set_bounds(rules), rules.conflicts)
     return None if counts is None else counts[rules.set_of].astype(np.int64)

@@ -33,7 +33,10 @@ class ItemBounds:
 
 
 class Restrictions(NamedTuple):
-    """Items that go together form one *set*. ``conflicts`` has a row for each pair of sets."""
+    """Items that go together form one *set*, and ``set_of`` has each item's.
+
+    The bounds are on items. ``conflicts`` has a row for each two sets that exclude each other.
+    """
 
     lower: Floats
     upper: Floats
@@ -46,6 +49,7 @@ class Restrictions(NamedTuple):
 
 
 def _checked_pairs(pairs: list[tuple[int, int]], count: int) -> Ints:
+    """An array with a row for each pair of items, or an error if one is no item's position."""
     array = np.array(pairs).reshape(-1, 2)
     if array.size and (array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= count):
         raise InputError(f"Pairs must be of positions from 0 to {count - 1}")
@@ -59,7 +63,10 @@ def restrictions_of(
     together: ItemPairs,
     decisions: Iterable[Decision],
 ) -> Restrictions:
-    """The bounds are changed in place."""
+    """Sort the decisions into bounds and pairs, and merge the items that go together into sets.
+
+    ``lower`` and ``upper`` are tightened in place.
+    """
     count, apart, joined = len(lower), list(conflicts), list(together)
     for each in decisions:
         if isinstance(each, Pairing):

@@ -19,11 +19,12 @@ OPTIMAL, CUT_OFF, INFEASIBLE, STUCK = range(4)
 ROUNDING = 1e-12
 """A sum below this share of its terms' sizes is zero."""
 _FAR = 1e7  # Stands in for a missing bound. No proof comes of a basis that keeps it.
-_LEAST_PIVOT, _TIE = 1e-7, 1e-10
+_LEAST_PIVOT = 1e-7  # Dividing by a smaller rate would blow up the tableau's rounding errors.
+_TIE = 1e-10  # Of ratios this close, the one with the larger pivot is taken.
 
 
 class Tableau(NamedTuple):
-    """Each basic variable is ``rates @ values[nonbasic]``."""
+    """A program and its present basis. The basic variables are ``rates @ values[nonbasic]``."""
 
     matrix: Floats
     costs: Floats
@@ -38,7 +39,7 @@ class Tableau(NamedTuple):
 
 
 def tableau_of(matrix: Floats, row_lower: Floats, row_upper: Floats) -> Tableau:
-    """The costs and the variables' bounds are yet to be filled in."""
+    """A tableau for these rows. The caller fills in the costs and the variables' bounds."""
     rows, count = matrix.shape
     return Tableau(
         np.ascontiguousarray(matrix),
@@ -56,6 +57,7 @@ def tableau_of(matrix: Floats, row_lower: Floats, row_upper: Floats) -> Tableau:
 
 @inner_in_place
 def start_from_slacks(tableau: Tableau) -> None:
+    """Make the rows' activities the basis. The rates are then the matrix itself."""
     rows, count = tableau.matrix.shape
     for column in range(count):
         tableau.nonbasic[column], tableau.reduced[column] = column, tableau.costs[column]
@@ -68,7 +70,10 @@ def start_from_slacks(tableau: Tableau) -> None:
 
 @inner_in_place
 def _move_to_cheaper_bounds(tableau: Tableau) -> None:
-    """That makes any basis dual feasible, so the search never has to go back to one."""
+    """Put each nonbasic variable at the bound that its reduced cost favours.
+
+    That makes any basis dual feasible, so branch and bound never has to restore an earlier one.
+    """
     for column in range(len(tableau.nonbasic)):
         variable, cost = tableau.nonbasic[column], tableau.reduced[column]
         lower, upper = tableau.lower[variable], tableau.upper[variable]
@@ -82,7 +87,10 @@ def _move_to_cheaper_bounds(tableau: Tableau) -> None:
 
 @inner_in_place
 def _leaving_row(tableau: Tableau) -> int:
-    """Work out the basic variables. Returns the steepest of those out of bounds, or -1."""
+    """Work out the basic variables, and return the row of one that is out of bounds, or -1.
+
+    It is the one with the largest miss for the length of its row, as in steepest-edge pricing.
+    """
     rates, values, nonbasic = tableau.rates, tableau.values, tableau.nonbasic
     leaving, steepest = -1, 0.0
     for row in range(len(rates)):
@@ -108,7 +116,10 @@ def _leaving_row(tableau: Tableau) -> int:
 
 @inner_in_place
 def _entering_column(tableau: Tableau, row: int, direction: float) -> int:
-    """The cheapest way to move a basic variable in this direction, or -1 if there is none."""
+    """The ratio test: the nonbasic variable that moves a basic one in this direction most cheaply.
+
+    It is -1 if none can, which suggests that the LP is infeasible.
+    """
     entering, least, pivot = -1, np.inf, 0.0
     for column in range(len(tableau.nonbasic)):
         rate, variable = direction * tableau.rates[row, column], tableau.nonbasic[column]
@@ -122,6 +133,7 @@ def _entering_column(tableau: Tableau, row: int, direction: float) -> int:
 
 @inner_in_place
 def _substitute(target: Floats, solved: Floats, column: int) -> None:
+    """Replace a column's variable in a row by the ``solved`` expression for it."""
     factor = target[column]
     if factor != 0:
         target[column] = 0.0
@@ -132,6 +144,7 @@ def _substitute(target: Floats, solved: Floats, column: int) -> None:
 
 @inner_in_place
 def _pivot(tableau: Tableau, row: int, column: int) -> None:
+    """Swap the row's basic variable with the column's nonbasic one."""
     solved, pivot = tableau.rates[row], tableau.rates[row, column]
     for at in range(len(solved)):
         solved[at] /= -pivot
@@ -145,7 +158,7 @@ def _pivot(tableau: Tableau, row: int, column: int) -> None:
 
 @inner_in_place
 def _read_duals(tableau: Tableau, reduced: Floats, sign: float) -> None:
-    """A row's dual is the reduced cost of its activity."""
+    """Fill in the duals. A row's is the reduced cost of its activity, or 0 if that is basic."""
     count = len(reduced)
     for row in range(len(tableau.duals)):
         tableau.duals[row] = 0.0
@@ -156,7 +169,7 @@ def _read_duals(tableau: Tableau, reduced: Floats, sign: float) -> None:
 
 @inner_in_place
 def objective_of(tableau: Tableau) -> tuple[float, float]:
-    """With the sizes of its terms."""
+    """The objective at the present values, and the sum of the sizes of its terms."""
     total, size = 0.0, 0.0
     for variable in range(len(tableau.costs)):
         term = tableau.costs[variable] * tableau.values[variable]
@@ -166,7 +179,11 @@ def objective_of(tableau: Tableau) -> tuple[float, float]:
 
 @inner_in_place
 def reoptimise(tableau: Tableau, cutoff: float) -> tuple[int, int]:
-    """After any change of bounds. Returns the verdict, with its ``duals`` set, and the pivots."""
+    """Solve the LP from the present basis, after any change of bounds.
+
+    It stops early once the objective passes the cutoff, and gives up after five pivots for each
+    variable. It returns the verdict and the number of pivots, and sets the verdict's ``duals``.
+    """
     rows, count = tableau.matrix.shape
     verdict, pivots = STUCK, 0
     _move_to_cheaper_bounds(tableau)

@@ -13,6 +13,11 @@ from colgen.problem.packing import pack_columns
 from colgen.problem.rows import Rows
 from colgen.support.arrays import Bools, Floats
 
+_MOST_DENOMINATOR, _MOST_MULTIPLE = 1000, 10**6
+"""A solver's ray has about nine good digits, so finer fractions would be read off its noise."""
+_NEAR_WHOLE = 1e-9  # Of a step: what is left of that noise after the multiplication.
+_CANCELLED = 1e-12  # Of two values: a smaller difference is rounding error.
+
 
 def whole_ray(ray: Floats, integer: Bools) -> Floats:
     """A multiple of the ray that moves integer variables by whole steps, if a modest one does."""
@@ -20,16 +25,18 @@ def whole_ray(ray: Floats, integer: Bools) -> Floats:
     if not len(steps):
         return ray / np.abs(ray).max()
     ray = ray / steps.min()
-    fractions = [Fraction(step).limit_denominator(1000) for step in ray[integer].tolist()]
-    multiple = ray * min(math.lcm(*(each.denominator for each in fractions)), 10**6)
-    near = integer & (np.abs(multiple - multiple.round()) < 1e-9 * np.abs(multiple))
+    fractions = [
+        Fraction(step).limit_denominator(_MOST_DENOMINATOR) for step in ray[integer].tolist()
+    ]
+    multiple = ray * min(math.lcm(*(each.denominator for each in fractions)), _MOST_MULTIPLE)
+    near = integer & (np.abs(multiple - multiple.round()) < _NEAR_WHOLE * np.abs(multiple))
     return np.where(near, multiple.round(), multiple)
 
 
 def _difference(further: float, start: float) -> float:
-    """What is left after cancellation is rounding error, and would tilt the ray."""
+    """The step from one value to another, or 0 if it is rounding error, which would tilt a ray."""
     step = further - start
-    return step if abs(step) > 1e-12 * (abs(further) + abs(start)) else 0.0
+    return step if abs(step) > _CANCELLED * (abs(further) + abs(start)) else 0.0
 
 
 def ray_between(start: Column, further: Column, names: Mapping[str, Rows]) -> Column:

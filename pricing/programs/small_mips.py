@@ -1,4 +1,9 @@
-"""Depth-first branch and bound, for MIPs that it solves before HiGHS would have set them up."""
+"""Depth-first branch and bound, for MIPs that it solves before HiGHS would have set them up.
+
+The LPs are those of ``dense_simplex``. A node is closed only by a bound that is worked out again
+from the program itself. If that fails, or the search takes too long, the answer is "unknown", and
+the caller turns to HiGHS.
+"""
 
 from __future__ import annotations
 
@@ -26,12 +31,13 @@ from .dense_simplex import (
 )
 
 _MOST_WORK = 30_000_000  # Pivots times cells, which take about as long as a run of HiGHS.
-_GAP = 1e-10
+_GAP = 1e-10  # Of the best point's terms: a node whose bound is this close to it is closed.
 _CLOSED, _UNPROVEN = -1, -2
+"""What a node comes to, where that is no variable to branch on."""
 
 
 class _Search(NamedTuple):
-    """``branched`` and ``undo`` have a row for each depth."""
+    """The state of the search. ``branched`` and ``undo`` have a row for each depth."""
 
     integers: Ints
     branched: Ints  # The variable, and whether its second child is still to come.
@@ -42,6 +48,7 @@ class _Search(NamedTuple):
 
 @inner_in_place
 def _keep_if_better(tableau: Tableau, search: _Search) -> None:
+    """Take the tableau's point as the best, if it is cheaper and meets the program's own rows."""
     cost, size = objective_of(tableau)
     if cost < search.best_cost[0] and is_feasible(tableau):
         search.best_cost[0], search.best_cost[1] = cost, _GAP * size
@@ -51,13 +58,18 @@ def _keep_if_better(tableau: Tableau, search: _Search) -> None:
 
 @inner_in_place
 def _is_cut_off(tableau: Tableau, search: _Search) -> bool:
+    """Whether the tableau's duals prove that the node has no better point than the best."""
     bound, noise = proven_bound(tableau, 1.0)
     return bound + noise >= search.best_cost[0] - search.best_cost[1]
 
 
 @inner_in_place
 def _judge(tableau: Tableau, search: _Search, verdict: int) -> int:
-    """The most fractional variable, if the node is neither ``_CLOSED`` nor ``_UNPROVEN``."""
+    """What to do with a node whose LP has this verdict.
+
+    A whole point is offered as the best. The node is ``_CLOSED`` if its duals prove it infeasible
+    or cut off. Otherwise this is the most fractional variable, or ``_UNPROVEN`` if there is none.
+    """
     if verdict == INFEASIBLE:
         bound, noise = proven_bound(tableau, 0.0)
         return _CLOSED if bound > noise else _UNPROVEN
@@ -77,7 +89,7 @@ def _judge(tableau: Tableau, search: _Search, verdict: int) -> int:
 
 @inner_in_place
 def _descend(tableau: Tableau, search: _Search, depth: int, variable: int) -> None:
-    """Into the child on the nearer side."""
+    """Branch on a variable, and enter the child on the side to which its value is nearer."""
     value, undo = tableau.values[variable], search.undo[depth]
     search.branched[depth, 0], search.branched[depth, 1] = variable, 1
     undo[0] = undo[2] = tableau.lower[variable]
@@ -90,7 +102,10 @@ def _descend(tableau: Tableau, search: _Search, depth: int, variable: int) -> No
 
 @inner_in_place
 def _backtrack(tableau: Tableau, search: _Search, depth: int) -> int:
-    """Into the deepest second child that is left. Returns its depth, or 0 if there is none."""
+    """Undo bounds up to the deepest second child that is left, and enter it.
+
+    It returns that child's depth, or 0 if there is none.
+    """
     while depth > 0:
         variable, has_second = search.branched[depth - 1, 0], search.branched[depth - 1, 1]
         tableau.lower[variable] = search.undo[depth - 1, 2 * has_second]
@@ -104,7 +119,10 @@ def _backtrack(tableau: Tableau, search: _Search, depth: int) -> int:
 
 @in_place
 def _branch_and_bound(tableau: Tableau, search: _Search, most_pivots: int) -> bool:
-    """Returns whether every node was closed with a proof. The last best point is tried first."""
+    """Search the whole tree, and return whether every node was closed with a proof.
+
+    The best point of the last call is tried first, as the costs change little between calls.
+    """
     inside = search.best_cost[0] < np.inf
     for variable in range(len(search.best)):
         tableau.values[variable] = search.best[variable]
@@ -137,7 +155,7 @@ class SmallMip:
         scaled, count = scales.apply(program), len(program.costs)
         self._units = scales.columns
         self._tableau = tableau_of(scaled.matrix.toarray(), scaled.row_lower, scaled.row_upper)
-        deepest = 4 * count + 50
+        deepest = 4 * count + 50  # General integers are split several times. Deeper is unproven.
         self._search = _Search(
             integers=program.integer.nonzero()[0],
             branched=np.zeros((deepest, 2), np.int64),
@@ -148,7 +166,7 @@ class SmallMip:
         self._most_pivots = _MOST_WORK // (self._tableau.matrix.size + 100)
 
     def solve(self, costs: Floats, lower: Floats, upper: Floats) -> IntegerAnswer:
-        """``unknown`` if that takes long, or lacks a proof. Integers need whole bounds."""
+        """The optimum, or ``unknown``. Integer variables must be given whole bounds."""
         tableau, search, units = self._tableau, self._search, self._units
         np.multiply(costs, units, out=tableau.costs)
         np.divide(lower, units, out=tableau.lower[: len(units)])

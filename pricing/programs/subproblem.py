@@ -9,7 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numvalue import NumericValue
+from pyomo.repn import StandardRepn, generate_standard_repn
 
 import colgen
 from colgen.errors import InputError, SolverError
@@ -37,8 +40,8 @@ class _Highs(NamedTuple):
     """Pyomo's HiGHS with a user's settings. Unlike the solver object, this can be pickled."""
 
     name: str
-    options: dict[str, Any]
-    config: dict[str, Any]
+    options: dict[str, object]
+    config: dict[str, object]
 
     def build(self) -> Any:
         solver = pyomo_solver(self.name)
@@ -50,7 +53,7 @@ class _Highs(NamedTuple):
 
 
 def _portable(solver: Any) -> Any:
-    """None for plain HiGHS under any of Pyomo's names, which the engine runs itself."""
+    """The solver in a form that can be pickled, or None for plain HiGHS, which the engine runs."""
     if isinstance(solver, str):
         return None if solver in ("highs", "appsi_highs") else solver
     kinds = [kind for kind in type(solver).__mro__ if not kind.__name__.startswith("Legacy")]
@@ -66,12 +69,12 @@ def _portable(solver: Any) -> Any:
 class _Unbounded(Exception):
     """The model holds a point, from which each of these variables can step on without end."""
 
-    def __init__(self, steps: list[tuple[Any, float]]) -> None:
+    def __init__(self, steps: list[tuple[VarData, float]]) -> None:
         self.steps = steps
 
 
-def _solve_in_engine(model: Any, seconds: float) -> Ending | None:
-    """With every check of the engine. None if the model is one that only Pyomo's solvers read."""
+def _solve_in_engine(model: BlockData, seconds: float) -> Ending | None:
+    """Solve a linear model with the engine and all its checks, or return None for any other."""
     if any(True for _ in model.component_data_objects(pyo.SOSConstraint, active=True)):
         return None
     try:
@@ -94,7 +97,12 @@ def _solve_in_engine(model: Any, seconds: float) -> Ending | None:
     return True, result.objective - result.bound
 
 
-def _solve_in_pyomo(model: Any, solver: Any, costs: np.ndarray, clock: Clock) -> Ending:
+def _solve_in_pyomo(model: BlockData, solver: Any, costs: np.ndarray, clock: Clock) -> Ending:
+    """Solve with the user's solver, on costs that are scaled to suit it.
+
+    The engine takes over where that solver cannot help: for a ray, and where the costs span more
+    digits than its tolerances see. ``costs`` are the sizes of the objective's coefficients.
+    """
     objective = model.colgen_objective.expr
     largest = float(costs.max(initial=0.0))
     unit = max(cost_unit(costs), 1e-12 * largest)  # Duals are huge while the master is infeasible.
@@ -119,7 +127,7 @@ def _solve_in_pyomo(model: Any, solver: Any, costs: np.ndarray, clock: Clock) ->
     return True, 0.0 if run.verdict == "optimal" and gap <= 1e-9 * max(value, unit) else gap
 
 
-def _without_costs(terms: Any, costs: Any) -> Any:
+def _without_costs(terms: StandardRepn, costs: NumericValue) -> StandardRepn:
     """What is left of a reduced cost without the costs, which are its value at zero duals."""
     own = generate_standard_repn(costs, quadratic=False)
     cost_of = dict(zip(map(id, own.linear_vars), own.linear_coefs, strict=True))
@@ -153,11 +161,11 @@ class PyomoSubproblem:
 
     def __init__(
         self,
-        model: Any,
-        reduced_cost: Callable[[Any, Duals], Any],
-        column: Callable[[Any], Column],
+        model: BlockData,
+        reduced_cost: Callable[[BlockData, Duals], Any],
+        column: Callable[[BlockData], Column],
         *,
-        branch: Callable[[Any, Any], Any] | None = None,
+        branch: Callable[[BlockData, Any], object] | None = None,
         solver: Any = "highs",
     ) -> None:
         check_components(model, also_allowed=[pyo.SOSConstraint])
@@ -172,13 +180,13 @@ class PyomoSubproblem:
         self.__name__ = f"PyomoSubproblem({model.name})"
         self._busy = threading.Lock()  # Blocks may share one oracle, and so its model.
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_busy"}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state, _busy=threading.Lock())
 
-    def _state(self, duals: Duals, with_costs: bool) -> tuple[Any, np.ndarray]:
+    def _state(self, duals: Duals, with_costs: bool) -> tuple[NumericValue, np.ndarray]:
         """Set the decisions and the objective. Returns the reduced cost and its coefficients."""
         model = self._model
         expression = self._reduced_cost(model, duals)
@@ -189,12 +197,11 @@ class PyomoSubproblem:
             terms = _without_costs(
                 terms, self._reduced_cost(model, Duals(duals.names, 0 * duals.values, duals.sense))
             )
-        sign = 1.0 if duals.sense == "min" else -1.0
         varying = expression - terms.constant
         if terms.is_linear():  # Anew, since adding a huge constant and taking it off loses digits.
             pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
             varying = pyo.quicksum(cost * variable for cost, variable in pairs)
-        model.colgen_objective.set_value(sign * varying)
+        model.colgen_objective.set_value(duals.sign * varying)
         model.colgen_decisions.clear()
         for decision in duals.decisions if self._branch else ():
             model.colgen_decisions.add(self._branch(model, decision))  # type: ignore[misc]
@@ -204,8 +211,8 @@ class PyomoSubproblem:
         return expression, magnitudes(np.array(terms.linear_coefs, float))
 
     def _best(self, duals: Duals, with_costs: bool) -> list[Column] | Priced:
-        model, clock = self._model, duals.clock or Clock()
-        sign = 1.0 if duals.sense == "min" else -1.0
+        """Solve the model at these duals. Without a proof, the answer has the solver's bound."""
+        model, clock, sign = self._model, duals.clock or Clock(), duals.sign
         expression, costs = self._state(duals, with_costs)
         found = _solve_in_engine(model, clock.remaining) if self._solver is None else None
         solved, gap = found or _solve_in_pyomo(model, self._solver, costs, clock)
@@ -215,13 +222,14 @@ class PyomoSubproblem:
         columns = [self._column(model)]
         return Priced(columns, pyo.value(expression) - sign * gap) if gap else columns
 
-    def _point_and_ray(self, duals: Duals, steps: list[tuple[Any, float]]) -> Priced:
+    def _point_and_ray(self, duals: Duals, steps: list[tuple[VarData, float]]) -> Priced:
+        """The model's present point, and the ray that these steps of its variables make."""
         fill_unused(self._model)
         point = self._column(self._model)
         for variable, step in steps:
             variable.set_value(variable.value + step, True)
         ray = ray_between(point, self._column(self._model), duals.names)
-        return Priced([point, ray], -math.inf if duals.sense == "min" else math.inf)
+        return Priced([point, ray], -duals.sign * math.inf)
 
     def __call__(self, duals: Duals, /) -> list[Column] | Priced:
         with self._busy:
@@ -232,6 +240,7 @@ class PyomoSubproblem:
                 except _Unbounded:
                     if duals.feasible:
                         raise
+                    # A ray that pays only by its cost does not help an infeasible master.
                     return self._best(duals, with_costs=False)
             except _Unbounded as unbounded:
                 return self._point_and_ray(duals, unbounded.steps)

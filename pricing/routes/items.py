@@ -52,6 +52,7 @@ def _signatures(members: Ints, columns: Ints, words: Hashes) -> dict[int, int]:
 
 
 def _items_of_block(solution: Solution, block: int) -> dict[int, Item]:
+    """Match a block's stops with rows. A match is sure if no other stop or row looks the same."""
     pool = solution.pool
     latest = (pool.blocks == block).nonzero()[0][-_LATEST_COLUMNS:]
     in_use = solution.indices[pool.blocks[solution.indices] == block]

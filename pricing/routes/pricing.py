@@ -1,12 +1,23 @@
-"""The pricing of routes: quick stages, growing ng-neighbourhoods, arc fixing and enumeration."""
+"""A whole block of routes: three oracles, edge fixing and enumeration.
+
+The oracles search ng-routes, which may repeat a vertex. That is a relaxation, so the bound holds,
+and no integer solution can use such a route. Two quick oracles come first. They search only the
+cheapest edges, and the first also compares labels loosely. Only the third one proves anything.
+
+Once the search has a solution, no better one has a route whose reduced cost exceeds the node's gap.
+*Fixing* drops the edges that lie only on such routes, and tries to list the routes that are left.
+From then on the oracles just look through that list. When the list is short, *enumeration* hands
+it to the engine, which closes the node by a MIP.
+
+Inside this module, costs and weights are always as if minimising.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property, partial
+from collections.abc import Callable, Iterable
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -19,80 +30,49 @@ from colgen.problem.cut import Cut, CutFamily
 from colgen.problem.duals import Duals
 from colgen.problem.oracle import Block, Searched, heuristic
 from colgen.problem.solution import Solution
-from colgen.support.arrays import Bools, Floats, Ints, offsets, vector
+from colgen.support.arrays import Floats, offsets, vector
 
 from ..graphs.paths import Paths
+from ..labelling.penalties import PricedRows, payments
 from ..labelling.search import ResourceConstrainedPaths
-from .subset_rows import SubsetRow, SubsetRowCuts, as_penalties, payments
+from .effort import SETTINGS, Effort
+from .remaining import Remaining
+from .subset_rows import SubsetRowCuts, as_penalties
 
 if TYPE_CHECKING:
     import igraph
 
-_ROUTES_PER_CALL, _FEW_EDGES = 60, 10
-_MOST_NEIGHBOURS = 24
-_NARROWER = 0.9  # Edges are fixed again once the gap has shrunk to this share.
-_EASY_LABELS, _HARD_LABELS = 5_000, 150_000  # Of a search: no heuristic pays, and no further cut.
-Neighbours = tuple[frozenset[int], ...]
+
+class _Prices(NamedTuple):
+    """What one call's duals mean for routes, as if minimising."""
+
+    left: Remaining
+    weights: Floats
+    """Of the edges. Those that are barred or fixed to zero have infinity."""
+    cuts: PricedRows
+    sign: float
+    """What turns the master's sense into minimising, and back."""
+    threshold: float
+    """A route improves the LP if it costs less than this."""
+    gap: float
+
+    @property
+    def cutoff(self) -> float:
+        """No better solution has a route that costs more. It has room for the rounding of a sum."""
+        most = self.threshold + self.gap
+        largest = np.abs(self.weights[np.isfinite(self.weights)]).max(initial=0.0)
+        return float(most + TOLERANCE * (abs(most) + (largest or 1.0)))
 
 
-def _cutoff(duals: Duals, weights: Floats) -> float:
-    """The reduced cost above which a route is ruled out, with room for the rounding of its sum."""
-    most = duals.sign * duals.threshold + duals.gap
-    largest = np.abs(weights[np.isfinite(weights)]).max(initial=0.0)
-    return float(most + TOLERANCE * (abs(most) + (largest or 1.0)))
+class _AffordableCuts(SubsetRowCuts):
+    """Subset-row cuts that are not sought while pricing is too hard for more of them."""
 
+    def __init__(self, effort: Effort) -> None:
+        super().__init__()
+        self._effort, self.__name__ = effort, "RoutePricing.subset_rows"
 
-def _repeats(stops: Sequence[int]) -> list[tuple[int, Sequence[int]]]:
-    """Each vertex that a route returns to, with those that it passes in between."""
-    if len(set(stops)) == len(stops):
-        return []
-    last: dict[int, int] = {}
-    cycles = []
-    for at, stop in enumerate(stops):
-        if stop in last:
-            cycles.append((stop, stops[last[stop] + 1 : at]))
-        last[stop] = at
-    return cycles
-
-
-@attrs.frozen(eq=False, repr=False, slots=False)
-class _Remaining:
-    """A decision: the routes that are left in a node. They are ``listed``, or else searched for."""
-
-    search: ResourceConstrainedPaths
-    neighbours: Neighbours | None
-    edge_of: dict[tuple[int, int], int]
-    ends: tuple[int, int]
-    edges: Bools
-    opposite: Ints | None
-    """Each edge's, if a listed route stands for its reverse too."""
-    gap: float = math.inf
-    """At which edges were last fixed."""
-    listed: Paths | None = None
-
-    def __repr__(self) -> str:
-        listed = "" if self.listed is None else f", {len(self.listed)} listed routes"
-        return f"<What is left: {self.edges.sum()} of {len(self.edges)} edges{listed}>"
-
-    @cached_property
-    def _keys(self) -> set[bytes]:
-        assert self.listed is not None
-        every, first = self.listed.links.tobytes(), (4 * self.listed.first).tolist()
-        return {every[start:stop] for start, stop in pairwise(first)}
-
-    def allows(self, column: Column) -> bool:
-        stops, neighbours = column.data, self.neighbours
-        path = [
-            self.edge_of.get(ends, -1) for ends in pairwise([self.ends[0], *stops, self.ends[1]])
-        ]
-        if -1 in path or not self.edges[path].all():
-            return False
-        if self.listed is not None:
-            both = [path] if self.opposite is None else [path, self.opposite[path[::-1]]]
-            return any(np.array(each, np.int32).tobytes() in self._keys for each in both)
-        return neighbours is None or not any(
-            all(stop in neighbours[other] for other in between) for stop, between in _repeats(stops)
-        )
+    def separate(self, solution: Solution) -> list[Cut]:
+        return super().separate(solution) if self._effort.allows_cuts else []
 
 
 class RoutePricing:
@@ -160,22 +140,20 @@ class RoutePricing:
             raise InputError(
                 "Reversible routes must end at their source, and each edge run both ways"
             )
-        self._reversible, self._labels_made = reversible, 0
+        self._reversible, self._effort = reversible, Effort()
         near = search.get("neighbours")
         near = search["neighbours"] = None if near is None else tuple(map(frozenset, near))
         paths, every = ResourceConstrainedPaths(graph, use, **search), np.ones(len(ends), bool)
         opposite = self._opposite if reversible else None
-        self._everything = _Remaining(paths, near, edge_of, self._ends, every, opposite)
-        self._cuts = _PausingCuts(lambda: self._labels_made > _HARD_LABELS)
-        self.subset_rows: CutFamily = self._cuts
+        self._everything = Remaining(paths, near, edge_of, self._ends, every, opposite)
+        self.subset_rows: CutFamily = _AffordableCuts(self._effort)
 
     def block(
         self, *, lower: float = 0.0, upper: float = math.inf, name: str | None = None
     ) -> Block:
         """The block, with bounds on its number of routes."""
-        stages = [partial(self._quick, exact=False), partial(self._quick, exact=True)]
         return Block(
-            [*map(heuristic, stages), self.best_routes],
+            [heuristic(self._first_stage), heuristic(self._middle_stage), self.best_routes],
             lower=lower,
             upper=upper,
             name=name,
@@ -183,30 +161,28 @@ class RoutePricing:
             enumeration=self._enumeration,
         )
 
-    def _remaining(self, duals: Duals) -> _Remaining:
-        own = (each for each in duals.decisions if isinstance(each, _Remaining))
+    def _remaining(self, duals: Duals) -> Remaining:
+        """The last fixing in this node or above it, or all routes if there was none."""
+        own = (each for each in duals.decisions if isinstance(each, Remaining))
         return next(own, self._everything)
 
-    def _prices(self, duals: Duals) -> tuple[Floats, list[tuple[SubsetRow, float]]]:
-        """The edges' weights and the cuts' penalties, for a search that minimises."""
+    def _prices(self, duals: Duals) -> _Prices:
+        """Ask the user for the edges' weights, and read the duals of all subset-row cuts."""
+        left, sign = self._remaining(duals), duals.sign
         weights = vector(self._weights(duals), len(self._tails), "Edge weights", finite=False)
-        if duals.sense == "max":
+        if sign < 0:
             weights = np.where(np.isinf(weights), np.inf, -weights)
-        penalties = as_penalties(duals.cuts_of(SubsetRowCuts), duals.sign)
-        return np.where(self._remaining(duals).edges, weights, np.inf), penalties
+        cuts = as_penalties(duals.cuts_of(SubsetRowCuts), sign)
+        weights = np.where(left.edges, weights, np.inf)
+        return _Prices(left, weights, cuts, sign, sign * duals.threshold, duals.gap)
 
-    def _stops(self, paths: Paths) -> Paths:
-        """The vertices between the ends."""
-        inner = np.delete(paths.links, paths.first[1:] - 1)
-        return Paths(offsets(paths.lengths - 1), self._heads[inner])
-
-    def _is_reversible(self, weights: Floats) -> bool:
-        return self._reversible and bool(
-            (np.isinf(weights) == np.isinf(weights[self._opposite])).all()
-        )
+    def _is_reversible(self, prices: _Prices) -> bool:
+        """Whether a route and its reverse are one column now: no edge is barred just one way."""
+        barred = np.isinf(prices.weights)
+        return self._reversible and bool((barred == barred[self._opposite]).all())
 
     def _check_data(self, routes: Iterable[tuple[int, ...]], columns: list[Column]) -> None:
-        """Cuts and fixings know a route by its column's data, so that must be the route."""
+        """Raise unless each column's data is its route. Cuts and fixings know a route by that."""
         for route, column in zip(routes, columns, strict=True):
             data = getattr(column, "data", None)
             stops = tuple(data) if np.iterable(data) else None
@@ -216,133 +192,123 @@ class RoutePricing:
                     "be just those vertices, without the source and the target"
                 )
 
-    def _columns(self, paths: Paths, reduced_costs: Floats, weights: Floats) -> list[Column]:
-        stops = self._stops(paths)
-        every = stops.links.tolist()
-        routes = [tuple(every[start:stop]) for start, stop in pairwise(stops.first.tolist())]
-        if self._is_reversible(weights):
+    def _columns(self, costs: Floats, paths: Paths, prices: _Prices) -> list[Column]:
+        """The user's column for each path, with the cost at which the path was found.
+
+        Of a reversible route, only the direction that sorts first is made into a column.
+        """
+        every = self._heads[paths.links].tolist()
+        routes = [tuple(every[start : stop - 1]) for start, stop in pairwise(paths.first.tolist())]
+        if self._is_reversible(prices):
             routes = [min(route, route[::-1]) for route in routes]
-        cost_of = dict(zip(routes, reduced_costs.tolist(), strict=True))
+        cost_of = dict(zip(routes, costs.tolist(), strict=True))
         columns = [self._column(list(route)) for route in cost_of]
         self._check_data(cost_of, columns)
-        return Searched(columns, np.array(list(cost_of.values())))
+        return Searched(columns, prices.sign * np.array(list(cost_of.values())))
 
-    def _below(self, listed: Paths, duals: Duals, most: float) -> tuple[Floats, Paths]:
-        """The listed routes whose reduced cost is at most so much, with that cost."""
-        weights, cuts = self._prices(duals)
-        costs = listed.sums(weights)
-        near = (costs <= most).nonzero()[0]  # Cuts only add to it.
+    def _listed_up_to(self, most: float, listed: Paths, prices: _Prices) -> tuple[Floats, Paths]:
+        """The costs and edges of those listed routes that cost at most so much."""
+        costs = listed.sums(prices.weights)
+        near = (costs <= most).nonzero()[0]  # Cuts only add to a cost, so the others are out.
         costs, listed = costs[near], listed.take(near)
-        costs += payments(Paths(listed.first, self._heads[listed.links]), cuts, self._vertices)
+        costs += payments(
+            Paths(listed.first, self._heads[listed.links]), prices.cuts, self._vertices
+        )
         return costs[costs <= most], listed.take((costs <= most).nonzero()[0])
 
-    def _few_edges(self, weights: Floats) -> Floats:
-        """Keep each vertex's cheapest edges in and out, and all at the routes' ends."""
+    def _on_few_edges(self, weights: Floats) -> Floats:
+        """Bar all edges but each vertex's cheapest ones in and out, and those at a route's ends."""
         kept = (self._tails == self._ends[0]) | (self._heads == self._ends[1])
         by_weight = weights.argsort(kind="stable")
         for ends in (self._tails, self._heads):
             order = by_weight[ends[by_weight].argsort(kind="stable")]
-            first = offsets(np.bincount(ends))[ends[order]]
-            kept[order[np.arange(len(order)) - first < _FEW_EDGES]] = True
+            rank = np.arange(len(order)) - offsets(np.bincount(ends))[ends[order]]
+            kept[order[rank < SETTINGS.few_edges]] = True
         return np.where(kept, weights, np.inf)
 
-    def _searched(self, duals: Duals, few_edges: bool, exact: bool) -> list[Column]:
-        weights, cuts = self._prices(duals)
-        costs, paths = self._remaining(duals).search(
-            self._few_edges(weights) if few_edges else weights,
-            *self._ends,
-            count=_ROUTES_PER_CALL * (1 + self._reversible),
-            exact=exact,
-            below=duals.sign * duals.threshold,
-            subset_rows=cuts,
-        )
-        return self._columns(paths, duals.sign * costs, weights)
+    def _improving(self, duals: Duals, *, few_edges: bool, exact: bool) -> list[Column]:
+        """Routes that improve the LP: the best of the list if there is one, or else by a search.
 
-    def _quick(self, duals: Duals, exact: bool) -> list[Column]:
-        left = self._remaining(duals)
-        if left.listed is not None:
-            return [] if exact else self.best_routes(duals)
-        is_easy = (
-            self._labels_made < _EASY_LABELS or left.edges.sum() < 2 * _FEW_EDGES * self._vertices
+        The two flags say which edges the search uses, and whether its dominance is exact.
+        """
+        prices, count = self._prices(duals), SETTINGS.routes_per_call
+        if prices.left.listed is not None:
+            self._effort.note_exact_search(0)
+            costs, routes = self._listed_up_to(prices.threshold, prices.left.listed, prices)
+            best = costs.argsort(kind="stable")[:count]
+            return self._columns(costs[best], routes.take(best), prices)
+        costs, routes = prices.left.search(
+            self._on_few_edges(prices.weights) if few_edges else prices.weights,
+            *self._ends,
+            count=2 * count if self._reversible else count,  # It finds routes in both directions.
+            exact=exact,
+            below=prices.threshold,
+            subset_rows=prices.cuts,
         )
-        if exact and is_easy:
+        if not few_edges and duals.feasible:  # The huge duals of an infeasible LP say nothing.
+            self._effort.note_exact_search(prices.left.search.labels_made)
+        return self._columns(costs, routes, prices)
+
+    def _first_stage(self, duals: Duals) -> list[Column]:
+        """The quickest oracle: few edges, and a dominance that may lose good routes."""
+        return self._improving(duals, few_edges=True, exact=False)
+
+    def _middle_stage(self, duals: Duals) -> list[Column]:
+        """The exact search on few edges. It is skipped where the last stage is about as quick."""
+        left = self._remaining(duals)
+        pays = self._effort.needs_middle_stage(int(left.edges.sum()), self._vertices)
+        if left.listed is not None or not pays:
             return []
-        return self._searched(duals, True, exact)
+        return self._improving(duals, few_edges=True, exact=True)
 
     def best_routes(self, duals: Duals) -> list[Column]:
-        """The exact oracle."""
-        left = self._remaining(duals)
-        if left.listed is None:
-            columns = self._searched(duals, False, True)
-            self._labels_made = left.search.labels_made if duals.feasible else self._labels_made
-            return columns
-        self._labels_made, sign = 0, duals.sign
-        costs, routes = self._below(left.listed, duals, sign * duals.threshold)
-        best = costs.argsort(kind="stable")[:_ROUTES_PER_CALL]
-        return self._columns(routes.take(best), sign * costs[best], self._prices(duals)[0])
+        """The exact oracle. It gives the best route and some good ones, if they improve the LP."""
+        return self._improving(duals, few_edges=False, exact=True)
 
-    def _grown(self, left: _Remaining, routes: Sequence[Sequence[int]]) -> _Remaining | None:
-        """With neighbourhoods that rule out each route's shortest cycle, if they have room."""
-        if (
-            left.neighbours is None
-            or left.listed is not None
-            or self._labels_made > _HARD_LABELS / 2
-        ):
-            return None
-        near = list(left.neighbours)
-        for stops in routes:
-            for stop, between in sorted(_repeats(stops), key=lambda cycle: len(cycle[1]))[:1]:
-                if all(
-                    stop in near[other] or len(near[other]) < _MOST_NEIGHBOURS for other in between
-                ):
-                    for other in between:
-                        near[other] |= {stop}
-        if tuple(near) == left.neighbours:
-            return None
-        return attrs.evolve(left, search=left.search.with_neighbours(near), neighbours=tuple(near))
+    def _within_gap(self, prices: _Prices) -> Remaining:
+        """What is left without the routes that cost more than the cutoff.
 
-    def _within_gap(
-        self, left: _Remaining, duals: Duals, weights: Floats, cuts: list[tuple[SubsetRow, float]]
-    ) -> _Remaining:
-        below, edges, listed = _cutoff(duals, weights), left.edges, left.listed
+        A list is just thinned out. Without one, a search finds the edges that are still needed, and
+        lists the routes if it can. If that search is too large, all edges stay.
+        """
+        left = prices.left
+        edges, listed = left.edges, left.listed
         if listed is not None:
-            _, listed = self._below(listed, duals, below)
+            _, listed = self._listed_up_to(prices.cutoff, listed, prices)
         elif found := left.search.within(
-            weights,
+            prices.weights,
             *self._ends,
-            below,
-            subset_rows=cuts,
-            max_labels=100_000 + 10 * self._labels_made,
+            prices.cutoff,
+            subset_rows=prices.cuts,
+            max_labels=self._effort.labels_for_fixing,
             listing_labels=self._listing_labels,
-            true_costs=None if self._true_costs is None else duals.sign * self._true_costs,
+            true_costs=None if self._true_costs is None else prices.sign * self._true_costs,
         ):
             edges, listed = found
-            edges = edges | edges[self._opposite] if self._is_reversible(weights) else edges
-        return attrs.evolve(left, edges=edges, listed=listed, gap=duals.gap)
+            if self._is_reversible(prices):  # Its column may run the other way than was found.
+                edges = edges | edges[self._opposite]
+        return attrs.evolve(left, edges=edges, listed=listed, gap=prices.gap)
 
-    def _fixing(self, duals: Duals, solution: Solution) -> list[_Remaining] | None:
-        before = left = self._remaining(duals)
-        weights, cuts = self._prices(duals)
-        if duals.gap < _NARROWER * left.gap or (left.listed is not None):
-            left = self._within_gap(left, duals, weights, cuts)
-        used = zip(solution.data, solution.blocks, strict=True)
-        left = self._grown(left, [stops for stops, block in used if block == duals.block]) or left
-        return None if left is before else [left]
+    def _fixing(self, duals: Duals, solution: Solution) -> list[Remaining] | None:
+        """The block's fixing, or ``None`` if nothing changes.
+
+        It drops the routes beyond the gap, if they are listed or the gap has shrunk enough. It then
+        grows the neighbourhoods against the cycles in this block's part of the LP's solution.
+        """
+        prices = self._prices(duals)
+        left = prices.left
+        if left.listed is not None or prices.gap < SETTINGS.narrower_gap * left.gap:
+            left = self._within_gap(prices)
+        if self._effort.allows_growth:
+            used = zip(solution.data, solution.blocks, strict=True)
+            left = left.without_cycles_of(stops for stops, block in used if block == duals.block)
+        return None if left is prices.left else [left]
 
     def _enumeration(self, duals: Duals) -> list[Column] | None:
-        listed = self._remaining(duals).listed
-        if listed is None:
+        """All routes within the gap, if they are listed and few enough for a MIP, or else None."""
+        if (listed := self._remaining(duals).listed) is None:
             return None
-        weights, _ = self._prices(duals)
-        costs, routes = self._below(listed, duals, _cutoff(duals, weights))
-        too_many = len(routes) > self._mip_routes * (1 + self._is_reversible(weights))
-        return None if too_many else self._columns(routes, duals.sign * costs, weights)
-
-
-class _PausingCuts(SubsetRowCuts):
-    def __init__(self, is_hard: Callable[[], bool]) -> None:
-        super().__init__()
-        self._is_hard, self.__name__ = is_hard, "RoutePricing.subset_rows"
-
-    def separate(self, solution: Solution) -> list[Cut]:
-        return [] if self._is_hard() else super().separate(solution)
+        prices = self._prices(duals)
+        costs, routes = self._listed_up_to(prices.cutoff, listed, prices)
+        most = 2 * self._mip_routes if self._is_reversible(prices) else self._mip_routes
+        return self._columns(costs, routes, prices) if len(routes) <= most else None

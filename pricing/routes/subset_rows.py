@@ -1,37 +1,39 @@
-"""Limited-memory subset-row cuts (Jepsen et al.; Pecin et al.), for set-partitioning rows."""
+"""Limited-memory subset-row cuts (Jepsen et al.; Pecin et al.), for set-partitioning rows.
+
+Take three items that no solution visits twice. At most one route of a solution can then visit two
+of them. So if each route counts once for every two visits to the three, the total is at most 1. The
+LP breaks that with three routes of value one half, each through another two.
+
+To price such a cut, a label must know whether its count is odd, which weakens dominance. *Limited
+memory* softens that: a route forgets an odd visit when it leaves the cut's memory, a set of stops.
+That can only lower an entry, so the cut stays valid. The memory is chosen as small as it can be
+without lowering an entry of the LP's present routes.
+"""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from colgen.errors import InputError
 from colgen.problem.cut import Cut, CutByBlock
 from colgen.problem.duals import Duals
 from colgen.problem.solution import Solution
-from colgen.support.arrays import Bools, Floats, Hashes, Ints, vector
+from colgen.support.arrays import Bools, Floats, Ints
 from colgen.support.tolerances import INTEGRALITY
 
-from ..compiling import compiled, in_place, int64
-from ..graphs.paths import Paths, packed_words
-from ..labelling.labels import Penalties, visit
+from ..compiling import compiled
+from ..labelling.penalties import SubsetRow, membership
 from .items import Item, items_by_block, stops_in
 
-_LEAST_VIOLATION = 0.05
-
-
-class SubsetRow(NamedTuple):
-    """A column's entry is 1 for each second visit to ``members`` without leaving ``memory``."""
-
-    members: tuple[int, ...]
-    memory: frozenset[int]
+_LEAST_VIOLATION = 0.05  # A cut that is violated by less slows pricing down for next to no gain.
 
 
 @compiled
 def _entries(first: Ints, visits: Ints, members: Bools, memory: Bools, entries: Floats) -> None:
+    """Walk each column's stops for each cut, and count every second member within the memory."""
     for cut in range(len(members)):
         for column in range(len(first) - 1):
             odd = False
@@ -44,7 +46,12 @@ def _entries(first: Ints, visits: Ints, members: Bools, memory: Bools, entries: 
 
 @compiled
 def _best_thirds(counts: Ints, values: Floats, third: Ints, load: Floats) -> None:
-    """For each pair of rows that share a column, the third row that loads their cut most."""
+    """For each two items that share a column, find the third that gives their cut the most load.
+
+    The load is the cut's left side with full memory. It is written only where it exceeds what
+    ``load`` holds. Two items that share no column can be skipped: a violated cut has some two
+    members that do share one, and is found from those.
+    """
     rows, columns = counts.shape
     for one in range(rows):
         for other in range(one + 1, rows):
@@ -61,7 +68,7 @@ def _best_thirds(counts: Ints, values: Floats, third: Ints, load: Floats) -> Non
 
 
 def _least_memory(members: Sequence[int], routes: Sequence[Sequence[int]]) -> set[int]:
-    """What these routes visit between the members that they pay for."""
+    """The members, and all that these routes visit between two members that count as a pair."""
     memory = set(members)
     for visits in routes:
         at = [position for position, stop in enumerate(visits) if stop in members]
@@ -71,7 +78,19 @@ def _least_memory(members: Sequence[int], routes: Sequence[Sequence[int]]) -> se
 
 
 class _Fractions:
-    """The fractional routes of a solution, with their stops as items that all blocks share."""
+    """The fractional routes of a solution, with their stops as items that all blocks share.
+
+    A route of value 1 has its items to itself, so it is in no violated cut.
+
+    Attributes
+    ----------
+    routes
+        The stops of each block's fractional routes.
+    items
+        Those that may be members of a cut.
+    counts, values
+        How often each of those items is visited by each fractional route, and that route's value.
+    """
 
     def __init__(self, solution: Solution) -> None:
         self._items = items_by_block(solution)
@@ -138,7 +157,11 @@ class SubsetRowCuts:
         self._per_round, self._per_item = per_round, per_item
 
     def _violated_triples(self, counts: Ints, values: Floats) -> Iterator[list[int]]:
-        """The most violated first. ``counts`` has a row for each item."""
+        """Positions of three items each, the most violated first, within the limits of a round.
+
+        ``counts`` has each item's visits by each fractional route, and ``values`` those routes'
+        values.
+        """
         size, least = len(counts), 1 + _LEAST_VIOLATION
         third, load = np.zeros((size, size), np.int64), np.full((size, size), least)
         _best_thirds(counts, values, third, load)
@@ -153,6 +176,7 @@ class SubsetRowCuts:
                 return
 
     def _cut(self, rows: Mapping[str | None, SubsetRow], blocks: int) -> Cut:
+        """One cut from its part in each block. In a solve of one block, that part is the cut."""
         parts = {block: Cut(upper=1, family=self, name=row) for block, row in rows.items()}
         if blocks == 1:
             return next(iter(parts.values()))
@@ -187,40 +211,5 @@ class SubsetRowCuts:
 
 
 def as_penalties(cuts: Sequence[tuple[Cut, float]], sign: float) -> list[tuple[SubsetRow, float]]:
+    """Cuts with their duals, as what an entry in each adds to a cost that is minimised."""
     return [(cut.name, -sign * dual) for cut, dual in cuts]
-
-
-def membership(cuts: Sequence[SubsetRow], size: int) -> tuple[Bools, Bools]:
-    """For each cut, which of the first ``size`` stops are its members, and which it remembers."""
-    members, memory = np.zeros((2, len(cuts), size), bool)
-    for at, cut in enumerate(cuts):
-        members[at, [stop for stop in cut.members if stop < size]] = True
-        memory[at, [stop for stop in cut.memory if stop < size]] = True
-    return members, memory | members
-
-
-def penalties_of(cuts: Sequence[tuple[SubsetRow, float]], nodes: int) -> Penalties:
-    amounts = vector([amount for _, amount in cuts], None, "Subset-row penalties")
-    if (amounts < 0).any():
-        raise InputError("Subset-row penalties must not be negative")
-    members, memory = membership([cut for cut, _ in cuts], nodes)
-    return Penalties(packed_words(members.T), packed_words(memory.T), amounts)
-
-
-@in_place
-def _add_payments(
-    first: Ints, visits: Ints, no_memory: Hashes, penalties: Penalties, odd: Hashes, paid: Floats
-) -> None:
-    for path in range(len(paid)):
-        for each in range(len(odd)):
-            odd[each] = 0
-        for at in range(first[path], first[path + 1]):
-            paid[path] += visit(no_memory, penalties, int64(visits[at]), odd, odd)
-
-
-def payments(visits: Paths, cuts: Sequence[tuple[SubsetRow, float]], nodes: int) -> Floats:
-    """What each sequence of items pays to the cuts."""
-    penalties, paid = penalties_of(cuts, nodes), np.zeros(len(visits))
-    odd, no_memory = penalties.members[0].copy(), np.empty((nodes, 0), np.uint64)
-    _add_payments(visits.first, visits.links, no_memory, penalties, odd, paid)
-    return paid

@@ -115,7 +115,7 @@ cases = st.builds(
 @pytest.fixture(autouse=True, scope="module")
 def _buckets_for_few_labels():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(buckets, "_LABELS_PER_BUCKET", 1)
+        patch.setattr(buckets, "SETTINGS", buckets.SETTINGS._replace(labels_per_bucket=1))
         yield
 
 
