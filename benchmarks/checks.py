@@ -11,8 +11,8 @@ from unittest.mock import patch
 
 from colgen.generation import pricer
 from colgen.generation.monitor import Monitor
+from colgen.lp import checking
 from colgen.lp.pool import Pool
-from colgen.lp.restricted import RestrictedMaster
 from colgen.models import classic, traffic
 from colgen.pricing import RoutePricing
 from colgen.pricing.routes import subset_rows
@@ -25,9 +25,7 @@ from .standard_sets import SETS
 
 Check = tuple[object, str]
 
-_OF_EVIDENCE: list[Check] = [
-    (RestrictedMaster, name) for name in ("confirms", "proven", "dual_feasible")
-]
+_OF_EVIDENCE: list[Check] = [(checking, name) for name in ("confirms", "proven", "dual_feasible")]
 _OF_CONTRACTS: list[Check] = [
     (pricer.Pricer, "_refuse_wrong_searches"),
     (pricer.Pricer, "_unpriced_cut"),

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ..lp import cut_rows
 from ..lp.restricted import Point, RestrictedMaster
 from ..support.arrays import Floats, Ints
 from ..support.clock import Clock
@@ -69,7 +70,7 @@ class Ascent:
 
     def climb(self, steps: int, cutoff: float, clock: Clock) -> tuple[Floats, float] | None:
         """The best duals after so many calls of the oracles, and the bound that they prove."""
-        restricted, known = self._restricted, self._restricted.centre
+        restricted, known = self._restricted, cut_rows.centre_of(self._restricted)
         centre = np.zeros(len(restricted.row_lower)) if known is None else known[0]
         centre[self._lagrangian.own_rows] = 0.0
         first = None if len(restricted.static_lower) else self._first(centre, clock)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, InputWarning, OracleError
+from ..lp import storing
 from ..lp.restricted import RestrictedMaster
 from ..problem.column import Column, ColumnBatch
 from ..problem.duals import Duals
@@ -199,8 +200,11 @@ class Oracles:
             indices: Ints = np.empty(0, np.int64)
             if parts:
                 columns, owners, own_subproblems = zip(*parts, strict=True)
-                indices = self._restricted.store(
-                    join(columns), np.concatenate(owners), np.concatenate(own_subproblems)
+                indices = storing.store(
+                    self._restricted,
+                    join(columns),
+                    np.concatenate(owners),
+                    np.concatenate(own_subproblems),
                 )
         answered, start = [], 0
         for request, (reply, count) in zip(requests, replies, strict=True):

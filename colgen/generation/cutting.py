@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ..lp import cut_rows
 from ..lp.restricted import Point, RestrictedMaster
 from ..problem.cut import Cut, CutFamily, family_entries
 from ..problem.oracle import name_of
@@ -58,7 +59,7 @@ class Cutting:
         from_branching = np.isinf(restricted.layout.lower) & np.isinf(restricted.layout.upper)
         self._pooled += [cut for cut in idle if not from_branching[restricted.layout.cuts[cut]]]
         self._pooled = self._pooled[-_MOST_POOLED:]
-        restricted.remove_cuts(idle)
+        cut_rows.remove_cuts(restricted, idle)
 
     def tighten(self, point: Point) -> bool:
         """Add cuts that the point violates, and say whether there were any."""
@@ -80,7 +81,7 @@ class Cutting:
                 self._pooled = [cut for cut in self._pooled if cut not in returning]
                 self._monitor.watcher.cut(f"the family {name_of(family)}", cuts)
                 self._age(point)
-                self._restricted.add_cuts(cuts)
+                cut_rows.add_cuts(self._restricted, cuts)
                 self._last = number, point.objective
                 return True
         return False

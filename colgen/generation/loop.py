@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..lp import checking, cut_rows
 from ..lp.restricted import Point, RestrictedMaster
 from ..support.arrays import Floats
 from .ageing import Ageing
@@ -68,14 +69,14 @@ class Loop:
         ascent = Ascent(restricted, self._pricer)
         found = ascent.climb(monitor.options.ascent_steps, monitor.cutoff, monitor.clock)
         if found is not None:
-            restricted.keep_centre(*found)
+            cut_rows.keep_centre(restricted, *found)
             monitor.bound.raise_by_pricing(restricted.node, found[1], found[0])
             ascent.load_best_columns(found[0])
 
     def sample(self, most_rounds: int) -> float:
         """The LP's objective after a few rounds of each block's first oracle, as a mere guide."""
         restricted, clock = self.restricted, self.monitor.clock
-        point = restricted.solve(clock)
+        point = checking.solve(restricted, clock)
         for _ in range(most_rounds):
             if not point.feasible:
                 break
@@ -83,7 +84,7 @@ class Loop:
             if not len(improving):
                 break
             restricted.activate(improving)
-            point = restricted.solve(clock)
+            point = checking.solve(restricted, clock)
         return point.objective
 
     def _generate(self, good_enough: Callable[[Point, float], bool]) -> Outcome:
@@ -107,7 +108,9 @@ class Loop:
             monitor.bound.raise_by_pricing(node, found.bound, found.bound_duals)
             if found.bound_duals is not None and (proof is None or found.bound > proof[1]):
                 proof = found.bound_duals, found.bound
-            finished = (exhausted or good_enough(point, node.bound)) and restricted.confirms(point)
+            finished = (exhausted or good_enough(point, node.bound)) and checking.confirms(
+                restricted, point
+            )
             if finished and exhausted and not found.obstacle:
                 monitor.bound.raise_by_pricing(node, point.objective)
                 proof = point.duals, point.objective
@@ -121,11 +124,11 @@ class Loop:
             monitor.record(point, len(found.improving), found.smoothing)
             if finished:
                 if proof is not None and point.feasible:
-                    restricted.keep_centre(*proof)
+                    cut_rows.keep_centre(restricted, *proof)
                 return Outcome(point, found.obstacle, proof if point.feasible else None)
 
     def _solve(self) -> Point:
-        point = self.restricted.solve(self.monitor.clock)
+        point = checking.solve(self.restricted, self.monitor.clock)
         if point.verdict == "stopped":
             raise self.monitor.out_of_time()
         if point.verdict == "unbounded":

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..lp import checking, cut_rows
 from ..lp.restricted import Point, RestrictedMaster
 from ..support.arrays import Floats, Ints
 from ..support.clock import Clock
@@ -45,7 +46,7 @@ class Rounds:
         self._scale_step = self._farkas_rounds = 0
         self._farkas_centre: Floats | None = None
         self._reach = _FIRST_REACH
-        if (centre := restricted.centre) is not None:
+        if (centre := cut_rows.centre_of(restricted)) is not None:
             self._smoothing.observe(*centre)
 
     def price(self, point: Point, clock: Clock) -> Round:
@@ -144,7 +145,7 @@ class Rounds:
         found, known = self._climb_scales(point, clock, None), -1
         pool = self._restricted.pool
         while not len(found.improving) and len(pool) > known and self._may_be_distracted(found):
-            known, shift = len(pool), self._restricted.dual_feasible(clock)
+            known, shift = len(pool), checking.dual_feasible(self._restricted, clock)
             if shift is not None:
                 self._scale_step = 0
                 found = self._climb_scales(point, clock, shift)

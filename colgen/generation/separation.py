@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..errors import InputError
+from ..lp import cut_rows
 from ..lp.certificates import TOLERANCE
 from ..lp.restricted import Point, RestrictedMaster
 from ..problem.column import Column
@@ -34,7 +35,7 @@ def add_violated_cuts(restricted: RestrictedMaster, monitor: Monitor, solution: 
     new = [cut for cut in dict.fromkeys(cuts) if cut not in known]
     violated = [cut for cut in new if _violates(solution, cut, restricted.row_tolerance)]
     monitor.watcher.cut(f"the function {name_of(monitor.options.separate)}", violated)
-    restricted.add_cuts(violated)
+    cut_rows.add_cuts(restricted, violated)
     return bool(violated)
 
 

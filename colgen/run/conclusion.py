@@ -11,6 +11,7 @@ from ..generation.diagnosis import why_infeasible
 from ..generation.loop import Loop
 from ..generation.monitor import Stop
 from ..generation.separation import separate
+from ..lp import checking
 from ..lp.certificates import TOLERANCE, primal_residual
 from ..lp.restricted import Point
 from ..problem.duals import Duals
@@ -36,7 +37,7 @@ class Conclusion:
         restricted, monitor, point = self._restricted, self._monitor, self._monitor.root
         if point is None or len(point.duals) != len(self._layout.lower):
             return
-        checked = restricted.proven(point, monitor.clock.lasting(_MENDING_SECONDS))
+        checked = checking.proven(restricted, point, monitor.clock.lasting(_MENDING_SECONDS))
         residual = primal_residual(restricted.program(point.members), point.answer.values)
         if checked.verdict != "stopped" or residual > TOLERANCE:
             point = checked

@@ -13,6 +13,7 @@ from ..errors import InputError, OracleError
 from ..generation.loop import Loop, Unbounded
 from ..generation.monitor import Monitor, Stop
 from ..generation.watching import Watcher
+from ..lp import storing
 from ..lp.backends import Backend, backend_for
 from ..lp.layout import Layout
 from ..lp.restricted import Point, RestrictedMaster
@@ -124,13 +125,13 @@ class _Run:
 
     def _add_first_columns(self) -> None:
         try:
-            self._restricted.store_columns(items_of(self._options.columns))
+            storing.store_columns(self._restricted, items_of(self._options.columns))
         except InputError as error:
             raise InputError(f"In the first columns: {error}") from None
 
     def _resume(self, path: PathLike) -> None:
         saved = read_checkpoint(path, self._layout)
-        indices = self._restricted.store_mixed(saved.columns, saved.blocks)
+        indices = storing.store_mixed(self._restricted, saved.columns, saved.blocks)
         self._monitor.history += saved.history
         if saved.best is not None and self._options.integer:
             static, used, values = saved.best
@@ -146,7 +147,7 @@ class _Run:
             static[variables.span] = vector(values, variables.size, f"Start of '{variables.name}'")
         if not self._options.integer:
             raise InputError("The option start needs integer=True")
-        indices, values = self._restricted.store_weighted(used)
+        indices, values = storing.store_weighted(self._restricted, used)
         if len(waiting := indices[self._restricted.waiting[indices]]):
             self._restricted.activate(waiting)
         if not self._proposals.submit(static, indices, values):

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError, OracleError
 from ..generation.contracts import check_searched_costs
 from ..generation.loop import Loop, Outcome
+from ..lp import entering, storing
 from ..lp.certificates import TOLERANCE
 from ..lp.mip import Mip
 from ..lp.node import Node
@@ -78,7 +79,7 @@ class Narrowing:
         if not found:
             return False
         node.fix(found, restricted.pool)
-        restricted.enter(node)
+        entering.enter(restricted, node)
         return not restricted.allowed[point.members[point.values > 0]].all()
 
     def _read_listing(self, columns: Any) -> tuple[Packed, Floats | None]:
@@ -101,7 +102,7 @@ class Narrowing:
             return None
         stored = []
         for number, (block, (packed, costs)) in enumerate(zip(self._blocks, listings, strict=True)):
-            indices = restricted.store_mixed(packed, np.full(len(packed.costs), number))
+            indices = storing.store_mixed(restricted, packed, np.full(len(packed.costs), number))
             who = _source("enumeration", block.enumeration, block)
             if costs is not None:
                 check_searched_costs(

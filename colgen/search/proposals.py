@@ -11,6 +11,7 @@ import numpy as np
 
 from ..generation.loop import Loop
 from ..generation.separation import add_violated_cuts
+from ..lp import cut_rows
 from ..lp.mip import Mip, rounded_solution
 from ..lp.mixing import whole_columns, whole_sums, with_whole_sums
 from ..lp.restricted import Point
@@ -128,7 +129,7 @@ class Proposals:
     def mip_near_centre(self) -> None:
         """Over the allowed columns with the best reduced costs."""
         restricted = self._restricted
-        if (centre := restricted.centre) is not None:
+        if (centre := cut_rows.centre_of(restricted)) is not None:
             allowed = restricted.allowed.nonzero()[0]
             order = restricted.reduced_costs(centre[0])[allowed].argsort(kind="stable")
             self.restricted_mip(np.sort(allowed[order[:_NEAR]]), MIP_NODES, self.allowance())

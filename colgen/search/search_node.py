@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..generation.loop import Loop
+from ..lp import entering, storing
 from ..lp.node import Node, Range
 from ..lp.restricted import Point
 from ..problem.column import Column
@@ -62,7 +63,7 @@ class SolvedNode:
             return self._proposals.accepts(point)
         indices, values = point.members, point.values
         if columns is not None:
-            indices, values = self._restricted.store_weighted(columns)
+            indices, values = storing.store_weighted(self._restricted, columns)
         stated = point.static.copy()
         if isinstance(static, Mapping):
             for family, own in static.items():
@@ -87,11 +88,11 @@ class SolvedNode:
         at_least: Iterable[tuple[Column, float]] = (),
         fixed: Mapping[int, float] | None = None,
     ) -> SolvedNode | None:
-        indices, least = self._restricted.store_weighted(at_least)
+        indices, least = storing.store_weighted(self._restricted, at_least)
         ranges = [Range("column", *each) for each in zip(indices, least, strict=True)]
         ranges += [Range("static", at, value, value) for at, value in (fixed or {}).items()]
         child = self._node.child(ranges)
-        if not self._restricted.enter(child):
+        if not entering.enter(self._restricted, child):
             return None
         with self._proposals.timed():
             point = self._solve_child()

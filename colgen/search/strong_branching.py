@@ -8,6 +8,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 from ..generation.loop import Loop
+from ..lp import checking, cut_rows, entering
 from ..lp.node import Node
 from ..lp.restricted import Point
 
@@ -46,11 +47,15 @@ class StrongBranching:
         return [sum(gains[-5:]) / len(gains[-5:]) for gains in seen]
 
     def _probed(self, child: Node) -> float | None:
-        return self._restricted.estimate(child, self._monitor.clock)
+        return entering.estimate(self._restricted, child, self._monitor.clock)
 
     def _priced(self, child: Node) -> float:
         started = perf_counter()
-        value = self._loop.sample(_PRICING_ROUNDS) if self._restricted.enter(child) else math.inf
+        value = (
+            self._loop.sample(_PRICING_ROUNDS)
+            if entering.enter(self._restricted, child)
+            else math.inf
+        )
         self._pricing_seconds += perf_counter() - started
         return value
 
@@ -84,10 +89,12 @@ class StrongBranching:
         fresh = [each for each in known if each[1] is None][: tries - len(promising)]
         children = [node.child(child) for each, _ in promising + fresh for child in each.children]
         rows = [cut for child in children for cut in child.cuts[len(node.cuts) :] if cut.family]
-        self._restricted.add_cuts(rows, local=True)  # They leave again with the slack cuts.
+        cut_rows.add_cuts(
+            self._restricted, rows, local=True
+        )  # They leave again with the slack cuts.
         if rows or self._restricted.node is not node:  # A dive moves the basis too.
-            self._restricted.enter(node)
-            self._restricted.solve(self._monitor.clock)
+            entering.enter(self._restricted, node)
+            checking.solve(self._restricted, self._monitor.clock)
         scored = []
         for candidate, _ in promising + fresh:
             scored.append((self._tried(node, point, candidate, self._probed), candidate))

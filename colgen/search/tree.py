@@ -13,6 +13,7 @@ import numpy as np
 
 from ..generation.cutting import Cutting
 from ..generation.loop import Loop, Outcome
+from ..lp import entering
 from ..lp.node import Node, Range
 from ..lp.restricted import Point
 from ..problem.extensions import BranchingRule
@@ -129,7 +130,7 @@ class SearchTree:
         """Solve a node and return its children."""
         monitor, proposals = self._monitor, self._proposals
         self._turn_to(node)
-        if not self._restricted.enter(node):
+        if not entering.enter(self._restricted, node):
             return []
         point, obstacle, _ = self._solve(node)
         self.root = self.root or point
