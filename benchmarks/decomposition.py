@@ -21,7 +21,7 @@ _LIMIT = 60.0
 _LOT_SIZING = ((10, 8), (30, 8))  # Products and periods.
 
 
-def _write_lot_sizing(path: Path, count: int, length: int) -> None:
+def lot_sizing(count: int, length: int) -> pyo.ConcreteModel:
     """Capacitated, with set-up times."""
     random, products, periods = np.random.default_rng(count), range(count), range(length)
     demand = random.integers(0, 180, (count, length)).tolist()
@@ -42,7 +42,7 @@ def _write_lot_sizing(path: Path, count: int, length: int) -> None:
     m.cost = pyo.Objective(
         expr=sum(2 * m.stock[p, t] + set_up_cost[p] * m.on[p, t] for p, t in m.on)
     )
-    m.write(str(path), io_options={"symbolic_solver_labels": True})
+    return m
 
 
 def _highs(path: Path) -> bool:
@@ -104,7 +104,8 @@ def run(setup: Setup) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         for count, length in _LOT_SIZING:
             for name in setup.chosen(f"lots-{count}x{length}.lp"):
-                _write_lot_sizing(Path(folder, name), count, length)
+                labels = {"symbolic_solver_labels": True}
+                lot_sizing(count, length).write(str(Path(folder, name)), io_options=labels)
                 yield _compare(setup, Path(folder, name), None, times)
     if times:
         yield _mean("the same with lot sizing", times)

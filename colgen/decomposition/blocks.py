@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import attrs
@@ -58,7 +59,7 @@ class Split(NamedTuple):
     blocks: list[CompactBlock]
 
 
-def _lists(matrix: Any, labels: list[Any] | None = None) -> list[tuple[Any, ...]]:
+def _lists(matrix: sparse.csr_array, labels: list[Any] | None = None) -> list[tuple[Any, ...]]:
     """Each row's or column's entries, as (label of the other side, value)."""
     others = matrix.indices.tolist()
     pairs = list(
@@ -77,7 +78,7 @@ def _ranks(keys: list[Any]) -> list[int]:
     return [rank[key] for key in keys]
 
 
-def _canonical(program: Program, linking_entries: sparse.csr_array) -> tuple[Ints, Any]:
+def _canonical(program: Program, linking_entries: sparse.csr_array) -> tuple[Ints, Hashable]:
     """An order of the variables, and a key that two blocks share only if they are then the same."""
     by_row = program.matrix.tocsr()
     own = (program.costs, program.lower, program.upper, program.integer)
@@ -92,7 +93,7 @@ def _canonical(program: Program, linking_entries: sparse.csr_array) -> tuple[Int
     return order, (tuple(facts[at] for at in order), tuple(rows))
 
 
-def _part(program: Program, matrix: Any, rows: Ints, variables: Ints) -> Program:
+def _part(program: Program, matrix: sparse.csr_array, rows: Ints, variables: Ints) -> Program:
     return Program(
         program.costs[variables],
         sparse.csc_array(matrix[:, variables]),
@@ -127,7 +128,7 @@ def split(model: CompactModel, structure: Structure) -> Split:
     )
 
     blocks: list[CompactBlock] = []
-    known: dict[Any, tuple[int, Ints]] = {}
+    known: dict[Hashable, tuple[int, Ints]] = {}
     for number, (rows, matrix, variables) in enumerate(
         zip(rows_of, matrices, variables_of, strict=True)
     ):

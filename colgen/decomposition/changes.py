@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..lp.certificates import is_integer_solution
 from ..problem.column import Column
 from ..problem.options import OptionKeywords
 from ..problem.packing import items_of
+from ..problem.rows import Named
 from .blocks import CompactBlock
 from .compact import CompactModel
 from .detection import detect
@@ -35,7 +36,7 @@ class FirstStructure(NamedTuple):
     model: CompactModel
     structure: Structure
     origin: str
-    master: Sequence[Any]
+    master: Sequence[Named | str]
 
     def carried_over_to(self, model: CompactModel) -> Structure:
         """Rows keep their blocks, by name, so that the blocks' oracles can stay.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -15,10 +15,16 @@ from ..errors import InputError
 from ..lp.mip import with_whole_bounds
 from ..problem.packing import pack_columns
 from ..problem.program import Program
+from ..problem.rows import Named
 from ..problem.statement import Statement
 from ..support.arrays import Ints
 
 if TYPE_CHECKING:
+    from pyomo.core.base.block import BlockData
+    from pyomo.core.base.component import ComponentData
+    from pyomo.core.base.constraint import ConstraintData
+    from pyomo.core.base.var import VarData
+
     from ..problem.formats.pyomo_watch import ModelWatch
 
 
@@ -37,8 +43,8 @@ class CompactModel:
     variable_names: list[str]
     row_families: list[str]
     variable_families: list[str]
-    variables: list[Any] | None = None
-    constraints: list[Any] | None = None
+    variables: list[VarData] | None = None
+    constraints: list[ConstraintData] | None = None
     watch: ModelWatch | None = None
     fixed_values: dict[str, float] = attrs.field(factory=dict)
     program: Program = attrs.field(init=False)
@@ -78,7 +84,7 @@ class CompactModel:
         """The names of the variables in each row of ``positions``."""
         return [[self.variable_names[at] for at in row] for row in positions.tolist()]
 
-    def rows_of(self, items: Iterable[Any], *, may_be_gone: bool = False) -> Ints:
+    def rows_of(self, items: Iterable[Named | str], *, may_be_gone: bool = False) -> Ints:
         """The rows that names, families, Pyomo constraints or Pyomo blocks stand for."""
         by_name = {name: [row] for row, name in enumerate(self.row_names)}
         for row, family in enumerate(self.row_families):
@@ -103,7 +109,7 @@ def _trimmed(family: str) -> str:
     return re.sub(r"[\W_]+$", "", family)
 
 
-def _own_rows(item: Any, by_identity: dict[int, int]) -> list[int] | None:
+def _own_rows(item: ComponentData, by_identity: dict[int, int]) -> list[int] | None:
     if not hasattr(item, "is_indexed"):
         return None
     members = list(item.values()) if item.is_indexed() else [item]
@@ -122,7 +128,7 @@ def _component(name: str) -> str:
     return re.sub(r"\[.*?\]", "", name)
 
 
-def _from_pyomo(model: Any) -> CompactModel:
+def _from_pyomo(model: BlockData) -> CompactModel:
     from pyomo.environ import Var
 
     from ..problem.formats.pyomo_reader import read_model
@@ -147,7 +153,7 @@ def _from_pyomo(model: Any) -> CompactModel:
     )
 
 
-def compact_model(source: Any) -> CompactModel:
+def compact_model(source: BlockData | str | os.PathLike[str]) -> CompactModel:
     if not isinstance(source, str | os.PathLike):
         return _from_pyomo(source)
     from ..problem.formats.model_files import read_model_file

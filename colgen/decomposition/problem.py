@@ -63,7 +63,11 @@ class Decomposition:
     """
 
     def __init__(
-        self, model: CompactModel, structure: Structure, origin: str, master: Sequence[Any] = ()
+        self,
+        model: CompactModel,
+        structure: Structure,
+        origin: str,
+        master: Sequence[Named | str] = (),
     ) -> None:
         self._origin, self._first = origin, FirstStructure(model, structure, origin, master)
         self._oracles, self._has_changed = KeptOracles(), False
@@ -324,14 +328,14 @@ def decompose(
         raise InputError("Give either master= or structure=, not both")
     compact = compact_model(model)
     rows = len(compact.row_names)
-    items: list[Any] = []
+    items: list[Named | str] = []
     if structure is not None:
         if not isinstance(structure, str | os.PathLike):
             raise InputError(f"structure= takes the path of a .dec file, not {structure!r}")
         found, origin = read_structure(structure, compact), f"from {os.path.basename(structure)}"
     elif master is not None:
         single = isinstance(master, str) or hasattr(master, "is_indexed")
-        items = [master] if single else list(master)  # type: ignore[arg-type]
+        items = [master] if single else list(master)  # type: ignore[arg-type, list-item]
         listed = compact.rows_of(items)
         found, origin = components(compact.by_row, np.isin(range(rows), listed)), "from master="
     else:

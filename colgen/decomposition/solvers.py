@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,8 +21,9 @@ from ..support.tolerances import with_margin
 if TYPE_CHECKING:
     from ..pricing.programs.small_mips import SmallMip
 
-_ENUMERATED_BITS = 11
-_MOST_DENSE_CELLS, _MOST_CREDIT = 20_000, 8
+_ENUMERATED_BITS = 11  # A block with up to 2 ** 11 points is one small matrix product per call.
+_MOST_DENSE_CELLS = 20_000  # A pivot touches every cell, so a sparse solver wins on larger blocks.
+_MOST_CREDIT = 8  # So many failures in a row always end the use of our own branch and bound.
 # On a block, HiGHS's own heuristics and restarts take most of its time.
 _FOR_SMALL_MIPS = {
     **{
@@ -80,7 +81,7 @@ class HighsSolver:
         self._program = program
         self._idle: list[tuple[HighsBackend, Mip]] = []  # One for each thread that calls at once.
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> tuple[object, ...]:
         return HighsSolver, (self._program,)
 
     def close(self) -> None:
@@ -110,7 +111,11 @@ class HighsSolver:
 
 
 class SmallMipSolver:
-    """Compiled branch and bound. HiGHS takes what that leaves, and all once that is the most."""
+    """Our compiled branch and bound, for blocks on which HiGHS would mostly be setting up.
+
+    It falls back to HiGHS when the search finds no proof, and uses HiGHS alone once that happens on
+    most calls: each proof earns a credit, each failure costs one, and at 0 the search is dropped.
+    """
 
     name = "branch and bound, or else HiGHS"
 

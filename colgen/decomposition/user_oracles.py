@@ -38,7 +38,7 @@ class FunctionSolver:
         self._by_name = {"lower", "upper"} <= parameters.keys()
         self.takes_bounds = self._by_name or len(required) == 3
 
-    def _ask(self, costs: Floats, lower: Floats, upper: Floats) -> Any:
+    def _ask(self, costs: Floats, lower: Floats, upper: Floats) -> object:
         if self._by_name:
             return self._function(costs.copy(), lower=lower.copy(), upper=upper.copy())
         arguments = (costs, lower, upper) if self.takes_bounds else (costs,)

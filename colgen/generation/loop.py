@@ -108,9 +108,8 @@ class Loop:
             monitor.bound.raise_by_pricing(node, found.bound, found.bound_duals)
             if found.bound_duals is not None and (proof is None or found.bound > proof[1]):
                 proof = found.bound_duals, found.bound
-            finished = (exhausted or good_enough(point, node.bound)) and checking.confirms(
-                restricted, point
-            )
+            may_stop = exhausted or good_enough(point, node.bound)
+            finished = may_stop and checking.confirms(restricted, point)
             if finished and exhausted and not found.obstacle:
                 monitor.bound.raise_by_pricing(node, point.objective)
                 proof = point.duals, point.objective

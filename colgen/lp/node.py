@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import attrs
 import numpy as np
@@ -13,14 +13,17 @@ from ..errors import InputError
 from ..problem.column import Column
 from ..problem.cut import Cut
 from ..problem.decisions import Decision
+from ..problem.extensions import Child, parts_of
 from ..support.arrays import Bools, Floats
 from .pool import Pool
+
+Target = Literal["row", "static", "column"]
 
 
 class Range(NamedTuple):
     """Bounds on a row, a static variable or a column of the pool."""
 
-    target: Literal["row", "static", "column"]
+    target: Target
     position: int
     lower: float = -math.inf
     upper: float = math.inf
@@ -49,8 +52,8 @@ class Node:
     _known: int = 0
     _tested: int = 0
 
-    def child(self, restrictions: Any) -> Node:
-        added = restrictions if type(restrictions) in (list, tuple) else [restrictions]
+    def child(self, restrictions: Child | Range | Sequence[Range]) -> Node:
+        added: Sequence[Decision | Cut | Range] = parts_of(restrictions)
         for each in added:
             if not isinstance(each, Range | Cut) and not hasattr(each, "allows"):
                 raise InputError(f"The branching rule gave {each!r}, neither a Cut nor a decision")

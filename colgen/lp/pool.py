@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from itertools import repeat
-from typing import Any, NamedTuple, overload
+from typing import NamedTuple, overload
 
 import numpy as np
 
@@ -79,11 +79,11 @@ class Pool(Sequence[Column]):
         self._rows, self._blocks = _Growing(np.int64), _Growing(np.int64)
         self._subproblems = _Growing(np.int64)
         self._rays: _Growing | None = None
-        self._data: list[Any] = []
-        self._originals: list[Mapping[Any, float]] = []
+        self._data: list[object] = []
+        self._originals: list[Mapping[Hashable, float]] = []
         words = random_hashes(row_count + len(block_names))
         self._words, self._block_words = words[:row_count], words[row_count:]
-        self._known: dict[Any, int] = {}
+        self._known: dict[Hashable, int] = {}
         self._objects: dict[int, Column] = {}
         self._has_cuts = False
         self._covering: dict[int, Bools] = {}
@@ -174,7 +174,7 @@ class Pool(Sequence[Column]):
         """A packed column, which need not be in the pool, as users see it."""
         return unpack(packed, index, self.families, self.block_names[block])
 
-    def _keys(self, packed: Packed, blocks: Ints) -> list[Any]:
+    def _keys(self, packed: Packed, blocks: Ints) -> list[Hashable]:
         running = np.zeros(len(packed.rows) + 1, np.uint64)
         if self._has_cuts:
             own = packed.rows < len(self._words)
@@ -184,7 +184,9 @@ class Pool(Sequence[Column]):
         mixed.cumsum(out=running[1:])
         ends = running[packed.first]
         hashes = ends[1:] - ends[:-1]
-        keys: list[Any] = (hashes + _mixed(packed.costs + 0.0, self._block_words[blocks])).tolist()
+        keys: list[Hashable] = (
+            hashes + _mixed(packed.costs + 0.0, self._block_words[blocks])
+        ).tolist()
         if any(packed.originals):
             keys = [
                 (key, frozenset(originals.items())) if originals else key

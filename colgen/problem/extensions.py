@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Protocol
+from typing import Protocol, cast
 
 from numpy.typing import ArrayLike
 
@@ -16,6 +16,11 @@ from .rows import Variables
 from .solution import Solution
 
 Child = Decision | Cut | Sequence[Decision | Cut]
+
+
+def parts_of(child: object) -> Sequence[Decision | Cut]:
+    """A child's restrictions. A named tuple is one decision, and not a sequence of them."""
+    return cast(Sequence[Decision | Cut], child if type(child) in (list, tuple) else [child])
 
 
 class BranchingRule(Protocol):

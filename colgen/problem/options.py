@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, Literal, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 import attrs
 from numpy.typing import ArrayLike
@@ -20,11 +20,14 @@ from .result import Iteration
 from .rows import Variables
 from .solution import Solution
 
+if TYPE_CHECKING:
+    from pyomo.opt import OptSolver
+
 _METHODS = ("branch-and-price", "dive", "mip")
 
 
-def _requires(test: Callable[[Any], bool], wanted: str) -> Any:
-    def validate(_: Any, field: Any, value: Any) -> None:
+def _requires(test: Callable[[Any], bool], wanted: str) -> Callable[..., None]:
+    def validate(_: object, field: attrs.Attribute[object], value: object) -> None:
         try:
             valid = test(value)
         except TypeError:
@@ -134,7 +137,7 @@ class Options:
         default=30, validator=_requires(lambda age: age is None or age >= 1, "None, or 1 or more")
     )
     executor: Executor | None = None
-    solver: Any = None
+    solver: str | OptSolver | None = None
     callback: Callable[[Iteration], object] | None = attrs.field(default=None, validator=_FUNCTION)
     verbose: bool = False
     checkpoint: PathLike | None = None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 import attrs
 
@@ -66,7 +66,7 @@ def heuristic(oracle: Oracle) -> Oracle:
     return Heuristic(oracle)
 
 
-def name_of(oracle: Any) -> str:
+def name_of(oracle: object) -> str:
     """What to call an oracle in a message."""
     inner = getattr(oracle, "oracle", None) or getattr(oracle, "func", None)
     return name_of(inner) if inner else getattr(oracle, "__name__", type(oracle).__name__)

@@ -12,7 +12,7 @@ from scipy import sparse
 from ..errors import InputError
 from ..support.arrays import Bools, Floats, Ints, gather, offsets, owners, totals, vector
 from .column import Column, ColumnBatch
-from .rows import Rows, by_position, members_of, resolve
+from .rows import Rows, RowsKey, by_position, members_of, resolve
 
 _MANY_ENTRIES = 5_000  # From here on a sparse product repays the cost of setting it up.
 _NO_ORIGINALS: Mapping[Any, float] = {}
@@ -154,7 +154,7 @@ def _entries(rows: Rows, given: Any) -> tuple[list[int], list[float]]:
 
 
 def _entries_by_key(
-    names: Mapping[str, Rows], key: Any, given: Any
+    names: Mapping[str, Rows], key: RowsKey, given: Any
 ) -> tuple[list[int], list[float]]:
     if isinstance(key, Rows):
         return _entries(resolve(names, key), given)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -66,7 +66,7 @@ class RowNames(dict[str, Rows]):
 
     def __init__(self) -> None:
         self.families: list[Rows] = []
-        self.indices: dict[str, dict[Any, int]] = {}
+        self.indices: dict[str, dict[Hashable, int]] = {}
         self.references: dict[str, Ints] = {}
         self.ambiguous: dict[int, str] = {}
         self.labels: Sequence[str] | None = None
@@ -99,17 +99,19 @@ class RowNames(dict[str, Rows]):
             )
 
 
-def _name_of(key: Any) -> Any:
+def _name_of(key: RowsKey) -> str | None:
     return key if isinstance(key, str) else getattr(key, "name", None)
 
 
-def members_of(names: Mapping[str, Rows], key: Any) -> Ints | None:
+def members_of(names: Mapping[str, Rows], key: RowsKey) -> Ints | None:
     """The rows of a Pyomo ``Reference``, or None if the key is something else."""
     references = getattr(names, "references", None)
     return references.get(_name_of(key)) if references else None
 
 
-def by_position(names: Mapping[str, Rows], key: Any, entries: Mapping[Any, Any]) -> Any:
+def by_position(
+    names: Mapping[str, Rows], key: RowsKey, entries: Mapping[Any, float]
+) -> Mapping[Any, float]:
     """Sparse entries on an indexed Pyomo constraint. Whole numbers are positions, from 0."""
     name = _name_of(key)
     indices = None if isinstance(key, Rows) else getattr(names, "indices", {}).get(name)
@@ -135,7 +137,7 @@ def by_position(names: Mapping[str, Rows], key: Any, entries: Mapping[Any, Any])
     return entries
 
 
-def resolve(names: Mapping[str, Rows], key: Any) -> Rows:
+def resolve(names: Mapping[str, Rows], key: RowsKey) -> Rows:
     """The rows that a handle, a name or a Pyomo constraint stands for."""
     name = _name_of(key)
     rows = names.get(name) if isinstance(name, str) else None

@@ -25,7 +25,7 @@ from ..support.arrays import Floats, Ints
 from ..support.files import PathLike, replacing
 
 FORMAT_VERSION = 2
-_CONTAINERS: dict[str, Any] = {"tuple": tuple, "set": set, "frozenset": frozenset}
+_CONTAINERS: dict[str, type] = {"tuple": tuple, "set": set, "frozenset": frozenset}
 
 
 class Saved(NamedTuple):
@@ -35,7 +35,7 @@ class Saved(NamedTuple):
     best: tuple[Floats, Ints, Floats] | None
 
 
-def _encode(value: Any) -> Any:
+def _encode(value: Any) -> object:
     """Every JSON object in the output is a tag for a type that JSON lacks."""
     if isinstance(value, np.generic):
         value = value.item()

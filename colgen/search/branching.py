@@ -6,7 +6,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 
@@ -21,6 +21,8 @@ from ..problem.solution import Solution
 from ..support.tolerances import INTEGRALITY, is_whole
 from .generic_branching import branch_on_count
 
+Key = TypeVar("Key")
+
 __all__ = [
     "BranchingRule",
     "Decision",
@@ -34,7 +36,7 @@ __all__ = [
 Candidates = Iterator[tuple[Hashable, Sequence[Child]]]
 
 
-def fractional(values: Iterable[tuple[Any, float]]) -> list[tuple[Any, float]]:
+def fractional(values: Iterable[tuple[Key, float]]) -> list[tuple[Key, float]]:
     """The keys and values that are not whole, those farthest from it first."""
     found = [item for item in values if not is_whole(item[1])]
     return sorted(found, key=lambda item: -abs(item[1] - round(item[1])))

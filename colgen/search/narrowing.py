@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,12 +15,16 @@ from ..lp import entering, storing
 from ..lp.certificates import TOLERANCE
 from ..lp.mip import Mip
 from ..lp.node import Node
+from ..problem.decisions import Decision
 from ..problem.duals import Duals
-from ..problem.oracle import Block, Searched, name_of
+from ..problem.oracle import Block, Columns, Searched, name_of
 from ..problem.packing import Packed, items_of, pack
 from ..support.arrays import Floats, Ints
 from ..support.clock import OutOfTime, oracle_clock
 from .proposals import Proposals
+
+Answer = TypeVar("Answer")
+Read = TypeVar("Read")
 
 _LEAST_MIP_SECONDS, _MIP_SHARE = 2.0, 0.25  # Of the time so far. Then branching takes over.
 
@@ -48,7 +52,9 @@ class Narrowing:
             request.duals.gap = max(0.0, monitor.cutoff - bound) + TOLERANCE * abs(bound)
         return {each.block: each.duals for each in requests if each.block not in split}
 
-    def _call(self, function: Callable[..., Any], read: Callable[[Any], Any], *given: Any) -> Any:
+    def _call(
+        self, function: Callable[..., Answer | None], read: Callable[[Answer], Read], *given: object
+    ) -> Read | None:
         """None at the time limit."""
         outer = oracle_clock.set(self._monitor.clock)
         try:
@@ -82,7 +88,7 @@ class Narrowing:
         entering.enter(restricted, node)
         return not restricted.allowed[point.members[point.values > 0]].all()
 
-    def _read_listing(self, columns: Any) -> tuple[Packed, Floats | None]:
+    def _read_listing(self, columns: Columns) -> tuple[Packed, Floats | None]:
         packed = pack(items_of(columns), self._restricted.layout.master.names)
         return packed, columns.reduced_costs if isinstance(columns, Searched) else None
 
@@ -95,9 +101,10 @@ class Narrowing:
         for number, block in enumerate(self._blocks):
             if number not in duals or block.enumeration is None:
                 return None
-            listings.append(self._call(block.enumeration, self._read_listing, duals[number]))
-            if listings[-1] is None or duals[number].unread_cuts:
+            listing = self._call(block.enumeration, self._read_listing, duals[number])
+            if listing is None or duals[number].unread_cuts:
                 return None
+            listings.append(listing)
         if not listings or sum(len(packed.costs) for packed, _ in listings) >= self._too_many:
             return None
         stored = []
@@ -136,11 +143,11 @@ class Narrowing:
             self._too_many = len(indices) / 2
 
 
-def _source(kind: str, function: Callable[..., Any] | None, block: Block) -> str:
+def _source(kind: str, function: Callable[..., object] | None, block: Block) -> str:
     return f"The {kind} of '{block.name}' ({name_of(function)})"
 
 
-def _decisions(answer: Iterable[Any]) -> list[Any]:
+def _decisions(answer: Iterable[Decision]) -> list[Decision]:
     decisions = list(answer)
     for each in decisions:
         if not hasattr(each, "allows"):

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Sequence
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..generation.loop import Loop
 from ..lp import checking, cut_rows, entering
-from ..lp.node import Node
+from ..lp.node import Node, Range
 from ..lp.restricted import Point
+from ..problem.extensions import Child
 
 _TRIED_AT_ROOT, _TRIED = 30, 8  # Candidates whose children's LPs are solved, without pricing.
 _PRICED, _PRICING_ROUNDS = 3, 4  # The best of those, and the rounds that each child gets,
@@ -21,7 +22,7 @@ class Candidate(NamedTuple):
     """``key`` is the same wherever the same thing is branched on."""
 
     key: Hashable
-    children: Sequence[Any]
+    children: Sequence[Child | Range]
 
 
 class StrongBranching:
@@ -51,11 +52,8 @@ class StrongBranching:
 
     def _priced(self, child: Node) -> float:
         started = perf_counter()
-        value = (
-            self._loop.sample(_PRICING_ROUNDS)
-            if entering.enter(self._restricted, child)
-            else math.inf
-        )
+        is_possible = entering.enter(self._restricted, child)
+        value = self._loop.sample(_PRICING_ROUNDS) if is_possible else math.inf
         self._pricing_seconds += perf_counter() - started
         return value
 
@@ -89,9 +87,7 @@ class StrongBranching:
         fresh = [each for each in known if each[1] is None][: tries - len(promising)]
         children = [node.child(child) for each, _ in promising + fresh for child in each.children]
         rows = [cut for child in children for cut in child.cuts[len(node.cuts) :] if cut.family]
-        cut_rows.add_cuts(
-            self._restricted, rows, local=True
-        )  # They leave again with the slack cuts.
+        cut_rows.add_cuts(self._restricted, rows, local=True)  # They leave with the slack cuts.
         if rows or self._restricted.node is not node:  # A dive moves the basis too.
             entering.enter(self._restricted, node)
             checking.solve(self._restricted, self._monitor.clock)

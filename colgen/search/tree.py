@@ -6,7 +6,6 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import attrs
 import numpy as np
@@ -14,9 +13,9 @@ import numpy as np
 from ..generation.cutting import Cutting
 from ..generation.loop import Loop, Outcome
 from ..lp import entering
-from ..lp.node import Node, Range
+from ..lp.node import Node, Range, Target
 from ..lp.restricted import Point
-from ..problem.extensions import BranchingRule
+from ..problem.extensions import BranchingRule, Child
 from ..support.arrays import Floats, Ints, totals
 from ..support.tolerances import INTEGRALITY, distances_to_whole
 from .heuristics import OF_METHOD
@@ -135,7 +134,7 @@ class SearchTree:
         point, obstacle, _ = self._solve(node)
         self.root = self.root or point
         monitor.nodes += 1
-        children: Sequence[Any] = ()
+        children: Sequence[Child | Range] = ()
         if point.feasible:
             whole = proposals.accepts(point)
             if not whole and self._heuristics_are_due() and not self._is_done(node, point):
@@ -185,7 +184,7 @@ class SearchTree:
             return "Branching does not end on integer variables with wide bounds; tighten them"
         return "No branching rule splits a fractional solution"
 
-    def _quantities(self, point: Point) -> Iterator[tuple[Any, Ints, Floats]]:
+    def _quantities(self, point: Point) -> Iterator[tuple[Target, Ints, Floats]]:
         """What can be bounded without an oracle having to know."""
         layout = self._restricted.layout
         marked = layout.master.integer.nonzero()[0]
@@ -220,7 +219,7 @@ class SearchTree:
         children = rule(solution)
         return [Candidate(None, children)] if children else []
 
-    def _branch(self, node: Node, point: Point, whole: bool) -> Sequence[Any]:
+    def _branch(self, node: Node, point: Point, whole: bool) -> Sequence[Child | Range]:
         """On a static variable, else on a block's total, else by rule. Last come fractions so
         small that they matter only through a big-M."""
         if self._is_too_deep(node):

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from time import perf_counter
-from typing import Any
 
 from ..errors import InputError
 
@@ -33,7 +32,7 @@ class Clock:
         self._cancelled = False
         self._outer = within or oracle_clock.get()
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> tuple[object, ...]:
         return Clock, (self.remaining,)  # Another process has another timer.
 
     @property

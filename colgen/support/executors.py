@@ -5,12 +5,16 @@ from __future__ import annotations
 import queue
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, wait
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..errors import InputError, import_extra
 from .clock import Clock
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 Shared = TypeVar("Shared")
+Result = TypeVar("Result")
 POLL_SECONDS = 0.25
 """The longest single wait. Windows refuses very long ones, and Ctrl-C does not end one there."""
 
@@ -22,11 +26,11 @@ def _identity(value: Shared) -> Shared:
 class _Box:
     """Keeps Dask from looking inside a value, and from reading a function as a task."""
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: object) -> None:
         self.value = value
 
 
-def _unboxed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+def _unboxed(function: Callable[..., Result], *arguments: object, **keywords: object) -> Result:
     return function(*(a.value if isinstance(a, _Box) else a for a in arguments), **keywords)
 
 
@@ -42,24 +46,26 @@ class DaskExecutor(Executor):
         The scheduler's address, or a ``distributed.Client``, which is then left open.
     """
 
-    def __init__(self, scheduler: Any) -> None:
+    def __init__(self, scheduler: str | Client) -> None:
         distributed = import_extra("distributed", "dask")
         self._owned = not isinstance(scheduler, distributed.Client)
         try:
-            self._client = (
+            client: Any = (
                 distributed.Client(scheduler, timeout=10, set_as_default=False)
                 if self._owned
                 else scheduler
             )
         except (OSError, ValueError) as error:
             raise InputError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None
-        self._executor = self._client.get_executor(pure=False)
+        self._client, self._executor = client, client.get_executor(pure=False)
 
-    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future:
+    def submit(
+        self, function: Callable[..., Result], /, *arguments: object, **keywords: object
+    ) -> Future[Result]:
         """Run a call on the cluster."""
         return self._executor.submit(_unboxed, function, *arguments, **keywords)
 
-    def share(self, value: Any) -> Any:
+    def share(self, value: Shared) -> Future[Shared]:
         """A stand-in to pass to :meth:`submit` in place of the value."""
         # Unlike scattered data, a task's result comes back if all who hold it die.
         return self._client.submit(_identity, _Box(value), pure=False)
@@ -70,7 +76,7 @@ class DaskExecutor(Executor):
         if self._owned:
             self._client.close()
 
-    def __exit__(self, kind: Any, *_: Any) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self.shutdown(cancel_futures=kind is not None)
 
 
@@ -79,14 +85,14 @@ def shared(executor: Executor | None, value: Shared) -> Shared:
     return getattr(executor, "share", _identity)(value)
 
 
-def is_done_in_time(future: Future[Any], clock: Clock) -> bool:
+def is_done_in_time(future: Future[Result], clock: Clock) -> bool:
     """Wait for a task, but not beyond the clock."""
     while not future.done() and not clock.expired:
         wait([future], min(clock.remaining, POLL_SECONDS))
     return future.done()
 
 
-def _outcome(future: Future[Any]) -> Any:
+def _outcome(future: Future[Result]) -> Result | BaseException:
     if future.cancelled():
         return CancelledError("The executor dropped the task; its scheduler may be gone")
     return future.exception() or future.result()
@@ -94,17 +100,17 @@ def _outcome(future: Future[Any]) -> Any:
 
 def as_finished(
     executor: Executor,
-    function: Callable[..., Any],
-    common: Any,
-    tasks: Sequence[tuple[Any, ...]],
+    function: Callable[..., Result],
+    common: object,
+    tasks: Sequence[tuple[object, ...]],
     clock: Clock,
 ) -> Iterator[tuple[int, Any]]:
     """Run ``function(common, *task)`` for each task, and yield its number and result as it ends.
 
     A task that is lost, or that the executor does not take, yields its error as the result.
     """
-    finished: queue.SimpleQueue[tuple[int, Future[Any]]] = queue.SimpleQueue()
-    futures: list[Future[Any]] = []
+    finished: queue.SimpleQueue[tuple[int, Future[Result]]] = queue.SimpleQueue()
+    futures: list[Future[Result]] = []
     try:
         try:
             sent = shared(executor, common)

@@ -7,33 +7,37 @@ import os
 import queue
 import threading
 from collections.abc import Sequence
-from typing import Any
 
 import highspy
+from highspy.highs import HighsCallback, HighsCallbackEvent
 
 from ..errors import SolverError
 from .clock import Clock
 
+OptionValue = bool | int | float | str
+Requests = queue.SimpleQueue[highspy.Highs | None]
+Replies = queue.SimpleQueue[BaseException | None]
+
 _POLL_SECONDS = 0.2  # On Windows, Ctrl-C does not end a wait.
 
 
-def checked(status: Any, action: str) -> None:
+def checked(status: highspy.HighsStatus, action: str) -> None:
     if status == highspy.HighsStatus.kError:
         raise SolverError(f"HiGHS could not {action}")
 
 
-def set_options(highs: Any, **options: Any) -> None:
+def set_options(highs: highspy.Highs, **options: OptionValue) -> None:
     for name, value in options.items():
         checked(highs.setOptionValue(name, value), f"set {name} to {value!r}")
 
 
-def new_highs(**options: Any) -> Any:
+def new_highs(**options: OptionValue) -> highspy.Highs:
     highs = highspy.Highs()
     set_options(highs, output_flag=False, small_matrix_value=1e-12, **options)
     return highs
 
 
-def _serve(requests: queue.SimpleQueue[Any], replies: queue.SimpleQueue[Any]) -> None:
+def _serve(requests: Requests, replies: Replies) -> None:
     while (highs := requests.get()) is not None:
         try:
             highs.run()
@@ -63,13 +67,13 @@ class Runner:
     """
 
     def __init__(self) -> None:
-        self._requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._requests: Requests = queue.SimpleQueue()
+        self._replies: Replies = queue.SimpleQueue()
         self._thread: threading.Thread | None = None
         self._may_borrow = multiprocessing.parent_process() is None
         self._borrowed = False
 
-    def run(self, highs: Any, clock: Clock, hooks: Sequence[Any] = ()) -> bool:
+    def run(self, highs: highspy.Highs, clock: Clock, hooks: Sequence[HighsCallback] = ()) -> bool:
         """Returns whether Ctrl-C came. The solver learns of that through the ``hooks``."""
         if self._may_borrow and not hooks:
             self._borrowed = True
@@ -81,7 +85,7 @@ class Runner:
             self._thread.start()
         pressed = False
 
-        def poll(event: Any) -> None:
+        def poll(event: HighsCallbackEvent) -> None:
             # Also when it is False, since HiGHS keeps the flag from an earlier run of this object.
             event.interrupt(pressed or clock.cancelled or clock.expired)
 
@@ -102,7 +106,7 @@ class Runner:
             raise error
         return pressed or clock.cancelled
 
-    def _reply(self) -> Any:
+    def _reply(self) -> BaseException | None:
         while True:
             try:
                 return self._replies.get(timeout=_POLL_SECONDS)

@@ -54,7 +54,7 @@ def with_margin(limit: Any, *, size: ArrayLike | None = None, pruning: bool = Fa
     return limit + times * np.where(sizes < _EXACT_WHOLE_NUMBERS, fine, _coarse(sizes))
 
 
-def _coarse(size: Any) -> Any:
+def _coarse(size: float | Floats) -> Floats:
     """The margin of a huge limit. An infinite limit needs none."""
     return FIT * np.where(np.isfinite(size), size, 0.0)
 

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, overload
+from typing import overload
 
 import attrs
 import numpy as np
 
 from ..errors import CheckFailed, InputError
-from ..problem.column import Column
+from ..problem.column import Column, ColumnBatch
 from ..problem.duals import Duals
-from ..problem.oracle import Block, Heuristic, Oracle, Priced, name_of
+from ..problem.oracle import Block, Columns, Heuristic, Oracle, Priced, name_of
 from ..problem.packing import items_of, pack, unpack
-from ..problem.rows import resolve
+from ..problem.rows import RowsKey, resolve
 from ..support.arrays import Floats
 
 Enumeration = Iterable[Column] | Callable[[], Iterable[Column]]
@@ -26,7 +26,7 @@ def listed(columns: Enumeration) -> list[Column]:
 class _Dense:
     """Columns as the rows of a matrix, with the cost last."""
 
-    def __init__(self, items: Sequence[Any], duals: Duals) -> None:
+    def __init__(self, items: Sequence[Column | ColumnBatch], duals: Duals) -> None:
         packed = pack(items, duals.names)
         families = sorted(set(duals.names.values()), key=lambda rows: (rows.start, -rows.size))
         families = [
@@ -49,7 +49,7 @@ class _Dense:
             [all(each.allows(column) for each in duals.decisions) for column in self.columns], bool
         )
 
-    def describe(self, index: Any) -> str:
+    def describe(self, index: int | np.integer) -> str:
         column = self.columns[index]
         entries = ", ".join(f"{rows.name}={own}" for rows, own in column.entries.items())
         return f"Column(cost={column.cost:g}, {entries or 'no entries'})"
@@ -63,7 +63,11 @@ class Auditor:
     """
 
     def __init__(
-        self, oracle: Oracle, columns: Enumeration | None, convexity: Any, relaxation: bool
+        self,
+        oracle: Oracle,
+        columns: Enumeration | None,
+        convexity: RowsKey | None,
+        relaxation: bool,
     ) -> None:
         self._relaxation = relaxation
         self._exact = not isinstance(oracle, Heuristic)
@@ -73,7 +77,7 @@ class Auditor:
         self._known: _Dense | None = None
         self.reads_cuts = False
 
-    def _ask(self, duals: Duals) -> tuple[Any, _Dense, float | None]:
+    def _ask(self, duals: Duals) -> tuple[Columns | Priced, _Dense, float | None]:
         answer = self.oracle(duals)
         self.reads_cuts |= bool(duals.read & {"cuts", "originals"})
         bound = answer.bound if isinstance(answer, Priced) else None
@@ -86,7 +90,7 @@ class Auditor:
     def _failure(self, problem: str, duals: Duals) -> CheckFailed:
         return CheckFailed(f"The oracle {name_of(self.oracle)} {problem}.\nAt {duals!r}")
 
-    def __call__(self, duals: Duals, /) -> Any:
+    def __call__(self, duals: Duals, /) -> Columns | Priced:
         answer, given, bound = self._ask(duals)
         if self._known is None or not self._complete:
             self._known = _Dense(self._columns, duals)
@@ -202,7 +206,7 @@ def audited(
     """
     every = None if columns is None else listed(columns)
 
-    def wrap(oracle: Oracle, convexity: Any = None) -> Oracle:
+    def wrap(oracle: Oracle, convexity: RowsKey | None = None) -> Oracle:
         auditor = Auditor(oracle, every, convexity, relaxation)
         return Heuristic(auditor) if isinstance(oracle, Heuristic) else auditor
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import closing
-from typing import Any
 
 import hypothesis
 import numpy as np
@@ -25,31 +24,35 @@ def _by_name(block: CompactBlock, values: Floats) -> dict[str, float]:
     return {name: x for name, x in zip(block.variables, values.tolist(), strict=True) if x}
 
 
-def _draw_costs(block: CompactBlock, draw: Any) -> Floats:
+def _draw_costs(block: CompactBlock, data: st.DataObject) -> Floats:
     """What a solve can ask: the block's costs, less any prices on the master's rows."""
     own, entries = block.program.costs, block.linking_entries
     rows = np.unique(entries.indices)
     typical = [float(np.median(m)) if len(m := magnitudes(x)) else 1.0 for x in (own, entries.data)]
-    unit = 2.0 ** round(np.log2(typical[0] / typical[1])) * draw(
+    unit = 2.0 ** round(np.log2(typical[0] / typical[1])) * data.draw(
         st.sampled_from([1, 1 / 4, 4, 2**12])
     )
     duals = np.zeros(entries.shape[1])
-    if draw(st.booleans()):  # Hypothesis's own lists are mostly zeros.
-        duals[rows] = np.random.default_rng(draw(st.integers(0, 2**16))).integers(-8, 17, len(rows))
+    if data.draw(st.booleans()):  # Hypothesis's own lists are mostly zeros.
+        duals[rows] = np.random.default_rng(data.draw(st.integers(0, 2**16))).integers(
+            -8, 17, len(rows)
+        )
     else:
-        duals[rows] = draw(st.lists(st.integers(-8, 16), min_size=len(rows), max_size=len(rows)))
+        duals[rows] = data.draw(
+            st.lists(st.integers(-8, 16), min_size=len(rows), max_size=len(rows))
+        )
     duals = np.where(np.isfinite(block.master.row_lower), duals, -duals)
     return own - entries @ with_valid_signs(block.master, duals * unit / 8)
 
 
-def _draw_bounds(block: CompactBlock, draw: Any) -> tuple[Floats, Floats]:
+def _draw_bounds(block: CompactBlock, data: st.DataObject) -> tuple[Floats, Floats]:
     lower, upper = block.program.lower.copy(), block.program.upper.copy()
     integer = block.program.integer.nonzero()[0].tolist()
-    for at in draw(st.lists(st.sampled_from(integer), max_size=4)) if integer else ():
+    for at in data.draw(st.lists(st.sampled_from(integer), max_size=4)) if integer else ():
         value = np.clip(
-            np.clip(0, lower[at], upper[at]) + draw(st.integers(-1, 3)), lower[at], upper[at]
+            np.clip(0, lower[at], upper[at]) + data.draw(st.integers(-1, 3)), lower[at], upper[at]
         )
-        (lower if draw(st.booleans()) else upper)[at] = value
+        (lower if data.draw(st.booleans()) else upper)[at] = value
     return lower, upper
 
 
@@ -72,8 +75,8 @@ def check_block(
     @quiet_settings(examples)
     @hypothesis.given(st.data())
     def function_is_exact(data: st.DataObject) -> None:
-        costs, program = _draw_costs(block, data.draw), block.program
-        lower, upper = _draw_bounds(block, data.draw) if own.takes_bounds else program[2:4]
+        costs, program = _draw_costs(block, data), block.program
+        lower, upper = _draw_bounds(block, data) if own.takes_bounds else program[2:4]
         changed = (lower != program.lower) | (upper != program.upper)
         bounds = {
             block.variables[at]: (float(lower[at]), float(upper[at])) for at in changed.nonzero()[0]

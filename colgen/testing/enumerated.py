@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize, sparse
+from scipy.optimize import OptimizeResult
 
 from ..errors import InputError, SolverError
 from ..lp.scaling import cost_unit
@@ -76,7 +77,7 @@ def exact_optimum(
 
 
 def _scipy_minimum(program: Program) -> float:
-    def run(costs: np.ndarray, whole: Any) -> Any:
+    def run(costs: np.ndarray, whole: ArrayLike) -> OptimizeResult:
         """A failure of SciPy's solver must not pass for infeasibility."""
         for presolve in (False, True):
             found = optimize.milp(

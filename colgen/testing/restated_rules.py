@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import attrs
 from numpy.typing import ArrayLike
@@ -13,13 +13,15 @@ from ..problem.counts import ColumnCount
 from ..problem.cut import Cut, CutByBlock, CutFamily
 from ..problem.decisions import Decision, OriginalBound
 from ..problem.duals import Duals
-from ..problem.extensions import BranchingRule, Child
-from ..problem.oracle import Block, Columns, Heuristic, Priced, Searched, name_of
+from ..problem.extensions import BranchingRule, Child, parts_of
+from ..problem.oracle import Block, Columns, Heuristic, Oracle, Priced, Searched, name_of
 from ..problem.packing import items_of
 from ..problem.solution import Solution
 from ..search.branching import OriginalVariables
 from .problems import Setup
 from .restating import NotPossible, Restatement
+
+Answer = TypeVar("Answer")
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -78,7 +80,9 @@ class _Cuts:
         outer = self.restatement.outer_solution(inner)
         return attrs.evolve(outer, cuts=tuple(map(self.outer, inner.cuts)))
 
-    def separating(self, separate: Callable[[Solution], Any]) -> Callable[[Solution], list[Cut]]:
+    def separating(
+        self, separate: Callable[[Solution], Iterable[Cut] | None]
+    ) -> Callable[[Solution], list[Cut]]:
         def inner_cuts(solution: Solution) -> list[Cut]:
             found = separate(self.outer_solution(solution))
             return list(map(self.inner, [found] if isinstance(found, Cut) else found or ()))
@@ -103,12 +107,11 @@ class _InnerRule:
     def __init__(self, outer: BranchingRule, cuts: _Cuts) -> None:
         self._outer, self._cuts = outer, cuts
 
-    def _children(self, outer: Sequence[Any]) -> list[Child]:
+    def _children(self, outer: Sequence[Child]) -> list[Child]:
         def inward(each: Decision | Cut) -> Decision | Cut:
             return self._cuts.inner(each) if isinstance(each, Cut) else _InnerDecision(each)
 
-        # A named tuple is one decision, as it is to the engine.
-        return [list(map(inward, own if type(own) in (list, tuple) else [own])) for own in outer]
+        return [list(map(inward, parts_of(child))) for child in outer]
 
     def __call__(self, solution: Solution, /) -> Sequence[Child] | None:
         return self._children(self._outer(self._cuts.outer_solution(solution)) or ())
@@ -136,7 +139,7 @@ class _InnerBlock:
             elif isinstance(each, _InnerDecision) and each.is_for(name):
                 yield each.outer
 
-    def _call(self, function: Callable[..., Any], inner: Duals, *more: Solution) -> Any:
+    def _call(self, function: Callable[..., Answer], inner: Duals, *more: Solution) -> Answer:
         """With the outer duals. Whatever it reads of them counts as read of the inner ones."""
         restatement, factor = self._restatement, self._restatement.factor
         outer = Duals(
@@ -157,7 +160,7 @@ class _InnerBlock:
         )
         return function(outer, *more)
 
-    def _pricing(self, function: Callable[[Duals], Any]) -> Callable[[Duals], Any]:
+    def _pricing(self, function: Oracle) -> Callable[[Duals], Any]:
         restatement = self._restatement
 
         def inner_answer(duals: Duals) -> Columns | Priced:
@@ -175,7 +178,9 @@ class _InnerBlock:
         inner_answer.__name__ = name_of(function)
         return Heuristic(inner_answer) if isinstance(function, Heuristic) else inner_answer
 
-    def _fixing(self, function: Callable[..., Any]) -> Callable[..., list[Decision] | None]:
+    def _fixing(
+        self, function: Callable[..., Iterable[Decision] | None]
+    ) -> Callable[..., list[Decision] | None]:
         def inner_decisions(duals: Duals, solution: Solution) -> list[Decision] | None:
             found = self._call(function, duals, self._cuts.outer_solution(solution))
             return None if found is None else list(map(_InnerDecision, found))

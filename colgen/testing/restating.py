@@ -80,8 +80,8 @@ class Restatement:
             self.blocks = [self.blocks[at] for at in random.permutation(len(self.blocks))]
         if form.other_row_units and not outer.options.row_tolerance:
             self._units = random.choice(_ROW_UNITS, count)
-            for block in (each for each in self.blocks if each.convexity is not None):
-                self._units[resolve(statement.names, block.convexity).span] = 1.0
+            for rows_key in (each.convexity for each in self.blocks if each.convexity is not None):
+                self._units[resolve(statement.names, rows_key).span] = 1.0
         self.master = Master.from_statement(self._inner_statement())
         self.split = next((block for block in self.blocks if block.name == form.split), None)
         self._shared: Rows | None = None

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import igraph
 import numpy as np
@@ -95,7 +94,7 @@ def graphs(
     max_vertices: int = 6,
     max_edges: int = 12,
     acyclic: bool = False,
-    **attributes: st.SearchStrategy[Any],
+    **attributes: st.SearchStrategy[object],
 ) -> igraph.Graph:
     """A small directed graph with a path from its first vertex to its last, and no self-loops.
 

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numvalue import NumericValue
+from pyomo.opt import OptSolver
 from pyomo.repn import StandardRepn, generate_standard_repn
 
 import colgen
@@ -43,7 +44,7 @@ class _Highs(NamedTuple):
     options: dict[str, object]
     config: dict[str, object]
 
-    def build(self) -> Any:
+    def build(self) -> OptSolver:
         solver = pyomo_solver(self.name)
         for name, value in self.options.items():  # Pyomo 6.9's options have no `update`.
             solver.options[name] = value
@@ -52,7 +53,7 @@ class _Highs(NamedTuple):
         return solver
 
 
-def _portable(solver: Any) -> Any:
+def _portable(solver: str | OptSolver) -> object:
     """The solver in a form that can be pickled, or None for plain HiGHS, which the engine runs."""
     if isinstance(solver, str):
         return None if solver in ("highs", "appsi_highs") else solver
@@ -97,7 +98,7 @@ def _solve_in_engine(model: BlockData, seconds: float) -> Ending | None:
     return True, result.objective - result.bound
 
 
-def _solve_in_pyomo(model: BlockData, solver: Any, costs: np.ndarray, clock: Clock) -> Ending:
+def _solve_in_pyomo(model: BlockData, solver: OptSolver, costs: np.ndarray, clock: Clock) -> Ending:
     """Solve with the user's solver, on costs that are scaled to suit it.
 
     The engine takes over where that solver cannot help: for a ray, and where the costs span more
@@ -162,11 +163,11 @@ class PyomoSubproblem:
     def __init__(
         self,
         model: BlockData,
-        reduced_cost: Callable[[BlockData, Duals], Any],
+        reduced_cost: Callable[[BlockData, Duals], NumericValue],
         column: Callable[[BlockData], Column],
         *,
         branch: Callable[[BlockData, Any], object] | None = None,
-        solver: Any = "highs",
+        solver: str | OptSolver = "highs",
     ) -> None:
         check_components(model, also_allowed=[pyo.SOSConstraint])
         self._model, self._copy_of = model.clone(), CopyWatch(model, "PyomoSubproblem")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from scipy import sparse
 
@@ -10,6 +10,9 @@ from ...problem.packing import Packed
 from ...problem.program import IntegerAnswer, LinearAnswer, Program
 from ...support.arrays import Floats, Ints
 from ...support.clock import Clock
+
+if TYPE_CHECKING:
+    from pyomo.opt import OptSolver
 
 
 class Backend(Protocol):
@@ -52,7 +55,7 @@ class Backend(Protocol):
     def close(self) -> None: ...
 
 
-def backend_for(solver: Any) -> Backend:
+def backend_for(solver: str | OptSolver | None) -> Backend:
     """The built-in HiGHS for ``None``, else the Pyomo solver of that name or object."""
     if solver is None:
         from .highs import HighsBackend

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import highspy
 import numpy as np
 from scipy import sparse
@@ -13,10 +11,10 @@ from ...problem.packing import Packed
 from ...problem.program import IntegerAnswer, LinearAnswer, Program, Verdict
 from ...support.arrays import Floats, Ints
 from ...support.clock import Clock
-from ...support.highs_calls import Runner, checked, new_highs, set_options
+from ...support.highs_calls import OptionValue, Runner, checked, new_highs, set_options
 
 _Model = highspy.HighsModelStatus
-_VERDICTS: dict[Any, Verdict] = {
+_VERDICTS: dict[highspy.HighsModelStatus, Verdict] = {
     _Model.kOptimal: "optimal",
     _Model.kInfeasible: "infeasible",
     _Model.kUnbounded: "unbounded",
@@ -40,9 +38,9 @@ class HighsBackend:
 
     dual_tolerance = _TOLERANCE
 
-    def __init__(self, *, steepest_edge: bool = False, **mip_options: Any) -> None:
+    def __init__(self, *, steepest_edge: bool = False, **mip_options: OptionValue) -> None:
         self._mip_options = mip_options
-        self._mip: tuple[object, Any] | None = None
+        self._mip: tuple[object, highspy.Highs] | None = None
         self._highs = new_highs(
             dual_feasibility_tolerance=_TOLERANCE,
             primal_feasibility_tolerance=_TOLERANCE,
@@ -151,7 +149,7 @@ class HighsBackend:
             raise KeyboardInterrupt
         return _VERDICTS.get(highs.getModelStatus())
 
-    def _holding(self, program: Program) -> Any:
+    def _holding(self, program: Program) -> highspy.Highs:
         """A HiGHS with this MIP: the last one, if only costs and variables' bounds have changed."""
         if self._mip is not None and self._mip[0] is program.matrix:
             highs, every = self._mip[1], np.arange(len(program.costs))

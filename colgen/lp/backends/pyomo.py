@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.opt import OptSolver
 from scipy import sparse
 
 from ...errors import SolverError
@@ -21,7 +20,7 @@ from .pyomo_calls import SolverRun, pyomo_solver, run_solver
 class PyomoBackend:
     dual_tolerance = 1e-7
 
-    def __init__(self, solver: Any) -> None:
+    def __init__(self, solver: str | OptSolver) -> None:
         self._solver = pyomo_solver(solver)
         self._name = solver if isinstance(solver, str) else type(solver).__name__
 
@@ -99,11 +98,11 @@ class PyomoBackend:
         return IntegerAnswer("unknown", values, interrupted=run.interrupted)
 
     @staticmethod
-    def _values(model: Any, program: Program) -> Floats:
+    def _values(model: pyo.ConcreteModel, program: Program) -> Floats:
         values = np.array([variable.value or 0.0 for variable in model.x.values()])
         return np.clip(values, program.lower, program.upper)
 
-    def _run(self, program: Program, clock: Clock) -> tuple[SolverRun, Any]:
+    def _run(self, program: Program, clock: Clock) -> tuple[SolverRun, pyo.ConcreteModel]:
         rows, columns = program.matrix.shape
         model = build_model(program, [Rows("rows", 0, rows)], [Variables("x", 0, columns)])
         # Some solvers refuse a model without rows, or one in which all rows are constant, and

@@ -9,10 +9,12 @@ import subprocess
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from types import FrameType
+from typing import NamedTuple
 
 import pyomo.environ as pyo
-from pyomo.opt import SolverStatus
+from pyomo.core.base.block import BlockData
+from pyomo.opt import OptSolver, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Ending
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
@@ -22,7 +24,7 @@ from ...support.clock import Clock
 from ...support.highs_calls import free_scheduler
 from .pyomo_limits import time_limit
 
-_VERDICTS: dict[Any, Verdict] = {
+_VERDICTS: dict[Ending, Verdict] = {
     Ending.optimal: "optimal",
     Ending.globallyOptimal: "optimal",
     Ending.infeasible: "infeasible",
@@ -65,7 +67,7 @@ class SolverRun(NamedTuple):
     ending: str = ""
 
 
-def pyomo_solver(solver: Any) -> Any:
+def pyomo_solver(solver: str | OptSolver) -> OptSolver:
     """A usable Pyomo solver, from a name or a solver object."""
     with _one_at_a_time:
         found = pyo.SolverFactory(solver) if isinstance(solver, str) else solver
@@ -82,7 +84,7 @@ def pyomo_solver(solver: Any) -> Any:
 
 
 @contextmanager
-def _hearing_ctrl_c(solver: Any) -> Iterator[list[int]]:
+def _hearing_ctrl_c(solver: OptSolver) -> Iterator[list[int]]:
     """Note each Ctrl-C, since some solvers swallow it. HiGHS is asked to stop, not broken off."""
     pressed: list[int] = []
     main = threading.current_thread() is threading.main_thread()
@@ -90,10 +92,10 @@ def _hearing_ctrl_c(solver: Any) -> Iterator[list[int]]:
         yield pressed
         return
 
-    def on_press(number: int, _: Any) -> None:
+    def on_press(number: int, _: FrameType | None) -> None:
         pressed.append(number)
-        highs: Any = getattr(solver, "_solver_model", None)
-        if not getattr(highs, "HandleUserInterrupt", False):
+        highs = getattr(solver, "_solver_model", None)
+        if highs is None or not getattr(highs, "HandleUserInterrupt", False):
             raise KeyboardInterrupt
         highs.setOptionValue("time_limit", 0.0)  # Pyomo drops the incumbent of an interrupted run.
 
@@ -104,7 +106,7 @@ def _hearing_ctrl_c(solver: Any) -> Iterator[list[int]]:
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def _caught_ctrl_c(solver: Any, results: Any) -> bool:
+def _caught_ctrl_c(solver: OptSolver, results: SolverResults) -> bool:
     """Gurobi and CPLEX take the signal themselves, and tell of it only by their status."""
     classes = " ".join(kind.__name__.lower() for kind in type(solver).__mro__)
     if "gurobi" in classes:
@@ -118,7 +120,7 @@ def _caught_ctrl_c(solver: Any, results: Any) -> bool:
     return False
 
 
-def _gap(results: Any) -> float:
+def _gap(results: SolverResults) -> float:
     try:
         gap = float(results.problem.upper_bound) - float(results.problem.lower_bound)
     except (AttributeError, TypeError, ValueError):
@@ -133,7 +135,7 @@ def _is_within(value: float | None, lower: float | None, upper: float | None) ->
     return (lower is None or value >= lower - slack) and (upper is None or value <= upper + slack)
 
 
-def _holds_a_solution(model: Any) -> bool:
+def _holds_a_solution(model: BlockData) -> bool:
     for variable in model.component_data_objects(pyo.Var):
         if (value := variable.value) is not None and not variable.fixed:
             whole = (round(value), round(value)) if variable.is_integer() else (None, None)
@@ -145,7 +147,7 @@ def _holds_a_solution(model: Any) -> bool:
     )
 
 
-def run_solver(solver: Any, model: Any, clock: Clock) -> SolverRun:
+def run_solver(solver: OptSolver, model: BlockData, clock: Clock) -> SolverRun:
     with _one_at_a_time:
         free_scheduler()  # Pyomo runs HiGHS in the user's thread.
         try:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, MutableMapping
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
 from pyomo.opt import OptSolver
 from pyomo.opt.solver import SystemCallSolver
@@ -23,14 +22,14 @@ def _is_limit(option: object) -> bool:
     return str(option).lower().replace("_", "") in ("timelimit", "limits/time")
 
 
-def _needed_option(solver: Any) -> str | None:
+def _needed_option(solver: OptSolver) -> str | None:
     if not isinstance(solver, OptSolver):
         return None
     classes = " ".join(kind.__name__.lower() for kind in type(solver).__mro__)
     return next((option for name, option in _OWN_OPTIONS.items() if name in classes), None)
 
 
-def _restore(options: Any, name: str, value: object) -> None:
+def _restore(options: MutableMapping[str, object], name: str, value: object) -> None:
     if value is _UNSET:
         del options[name]
     else:
@@ -38,7 +37,7 @@ def _restore(options: Any, name: str, value: object) -> None:
 
 
 @contextmanager
-def time_limit(solver: Any, seconds: float) -> Iterator[dict[str, float]]:
+def time_limit(solver: OptSolver, seconds: float) -> Iterator[dict[str, float]]:
     """Yield the keyword for ``solve``, with the solver's own options set to agree.
 
     A limit among the user's options overrides the keyword in every interface. So it is lowered

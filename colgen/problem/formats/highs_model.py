@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
+import highspy
 import numpy as np
 
 from ..program import Program
 
 
-def pass_program(highs: Any, program: Program, sense: int = 1) -> Any:
+def pass_program(highs: highspy.Highs, program: Program, sense: int = 1) -> highspy.HighsStatus:
     """Hand over a program, and return HiGHS's status."""
     matrix = program.matrix
     return highs.passModel(

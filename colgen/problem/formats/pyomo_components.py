@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.set import SetOf
+from pyomo.core.base.var import VarData
 
 from ...errors import InputError
 
@@ -27,7 +27,7 @@ _ADVICE = {
 }
 
 
-def _restricts(component: Any) -> bool:
+def _restricts(component: pyo.Component) -> bool:
     kind = component.ctype.__name__
     if kind in ("Port", "Connector"):
         return False
@@ -36,7 +36,7 @@ def _restricts(component: Any) -> bool:
     return any(getattr(member, "active", True) for member in component.values())
 
 
-def check_components(model: Any, also_allowed: Collection[Any] = ()) -> None:
+def check_components(model: BlockData, also_allowed: Collection[type] = ()) -> None:
     if not isinstance(model, BlockData):
         raise InputError(f"Expected a Pyomo ConcreteModel or block, not {type(model).__name__}")
     if not model.parent_component().is_constructed():
@@ -53,7 +53,7 @@ def check_components(model: Any, also_allowed: Collection[Any] = ()) -> None:
         check_variable(variable)
 
 
-def check_variable(variable: Any) -> None:
+def check_variable(variable: VarData) -> None:
     if variable.fixed:
         return
     if not variable.is_continuous() and not variable.is_integer():
@@ -66,7 +66,7 @@ def check_variable(variable: Any) -> None:
         raise InputError(f"'{variable.name}' has lower bound {lower:g} and upper {upper:g}")
 
 
-def fill_unused(model: Any) -> None:
+def fill_unused(model: BlockData) -> None:
     """A variable that occurs nowhere may take any value within its bounds. Integers are rounded."""
     for variable in model.component_data_objects(pyo.Var):
         if not variable.fixed:

@@ -5,11 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.objective import ObjectiveData
+from pyomo.core.base.var import VarData
+from pyomo.repn import StandardRepn
 from scipy import sparse
 
 from ...errors import InputError
@@ -22,7 +28,7 @@ from .pyomo_components import check_components, check_variable
 from .pyomo_rows import Row, linear_terms, read_row, reading_of
 
 
-def _objective(model: Any) -> Any:
+def _objective(model: BlockData) -> ObjectiveData:
     found = {id(each): each for each in model.component_data_objects(pyo.Objective, active=True)}
     if len(found) > 1:
         raise InputError(f"The Pyomo model has {len(found)} active objectives; keep one")
@@ -34,11 +40,11 @@ class _Constraints:
 
     def __init__(self) -> None:
         self.names = RowNames()
-        self.members: list[Any] = []
+        self.members: list[ComponentData] = []
         self.rows: list[Row] = []
         self._row_of: dict[int, int] = {}
 
-    def add(self, component: Any) -> None:
+    def add(self, component: pyo.Component) -> None:
         names, name = self.names, component.name
         active = {index: each for index, each in component.items() if each.active}
         new = {id(each): each for each in active.values() if id(each) not in self._row_of}
@@ -49,7 +55,7 @@ class _Constraints:
         if component.is_indexed() and list(active) != list(range(len(active))):
             names.indices[name] = {index: position for position, index in enumerate(active)}
 
-    def _add_family(self, name: str, members: list[Any]) -> None:
+    def _add_family(self, name: str, members: list[ComponentData]) -> None:
         family = Rows(name, len(self.rows), len(members))
         self.names[name] = family
         self.names.families.append(family)
@@ -71,11 +77,11 @@ class PyomoReading(NamedTuple):
     """A statement, with the model's variables and constraints in its order."""
 
     statement: Statement
-    variables: list[Any]
-    constraints: list[Any]
+    variables: list[VarData]
+    constraints: list[ConstraintData]
 
 
-def _coefficients(sums: list[Any], owners: Iterable[str]) -> Floats:
+def _coefficients(sums: list[StandardRepn], owners: Iterable[str]) -> Floats:
     """Those of all sums, in order. The names in ``owners`` are asked for only to name a fault."""
     given = [each for terms in sums for each in terms.linear_coefs]
     try:
@@ -91,7 +97,7 @@ def _coefficients(sums: list[Any], owners: Iterable[str]) -> Floats:
         raise
 
 
-def _matrix(constraints: _Constraints, position_of: Any) -> sparse.csc_array:
+def _matrix(constraints: _Constraints, position_of: ComponentMap) -> sparse.csc_array:
     """Variables that ``position_of`` lacks are added to it."""
     rows, owners = constraints.rows, (f"'{each.name}'" for each in constraints.members)
     columns = [
@@ -107,7 +113,7 @@ def _matrix(constraints: _Constraints, position_of: Any) -> sparse.csc_array:
     return matrix
 
 
-def read_model(model: Any) -> PyomoReading:
+def read_model(model: BlockData) -> PyomoReading:
     check_components(model)
     objective = _objective(model)
     goal = linear_terms(0 if objective is None else objective.expr, "the objective")

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
+from pyomo.core.expr.numvalue import NumericValue
 from pyomo.core.expr.visitor import identify_variables
-from pyomo.repn import generate_standard_repn
+from pyomo.repn import StandardRepn, generate_standard_repn
 
 from ...errors import InputError
 
@@ -17,7 +19,7 @@ class NotLinear(InputError):
 
 
 class Row(NamedTuple):
-    terms: Any
+    terms: StandardRepn
     lower: float
     upper: float
     pyomo_sign: float = 1.0
@@ -25,7 +27,7 @@ class Row(NamedTuple):
     ambiguous: bool = False
 
 
-def linear_terms(expression: Any, name: str) -> Any:
+def linear_terms(expression: NumericValue, name: str) -> StandardRepn:
     try:
         terms = generate_standard_repn(expression, quadratic=False)
     except (TypeError, ValueError) as error:  # Such as a parameter without a value.
@@ -40,17 +42,17 @@ def linear_terms(expression: Any, name: str) -> Any:
     return terms
 
 
-def _has_free_variables(side: Any) -> bool:
+def _has_free_variables(side: NumericValue) -> bool:
     if not _may_vary(side):
         return False
     return next(identify_variables(side, include_fixed=False), None) is not None
 
 
-def _may_vary(side: Any) -> bool:
+def _may_vary(side: NumericValue) -> bool:
     return bool(getattr(side, "is_potentially_variable", bool)())
 
 
-def _ranged(constraint: Any) -> Row:
+def _ranged(constraint: ConstraintData) -> Row:
     lower, terms, upper = (
         None if side is None else linear_terms(side, constraint.name)
         for side in constraint.expr.args
@@ -65,7 +67,7 @@ def _ranged(constraint: Any) -> Row:
     )
 
 
-def read_row(constraint: Any) -> Row:
+def read_row(constraint: ConstraintData) -> Row:
     """The side with variables is the body, and a side without any is the bound.
 
     Pyomo keeps ``a >= b`` as ``b <= a``. So with variables on both sides nothing tells which one

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.expression import ExpressionData
+from pyomo.core.base.param import ParamData
+from pyomo.core.expr.numvalue import NumericValue
 
 from ...errors import InputWarning
 from .pyomo_components import INERT
 
 
-def _active_parts(model: Any) -> list[Any]:
+def _active_parts(model: BlockData) -> list[ComponentData]:
     """Constraints, objectives and blocks, and whatever else could restrict the model."""
     return [
         member
@@ -24,7 +28,7 @@ def _active_parts(model: Any) -> list[Any]:
     ]
 
 
-def _expressions(parts: Iterable[Any]) -> list[Any]:
+def _expressions(parts: Iterable[ComponentData]) -> list[NumericValue]:
     return [getattr(part, "expr", None) for part in parts]
 
 
@@ -36,23 +40,23 @@ class ModelWatch:
     Those may belong to other models.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: BlockData) -> None:
         self.model = model
         self._parts = _active_parts(model)
         self._objectives = [part for part in self._parts if hasattr(part, "sense")]
         self._sets = [part for part in self._parts if hasattr(part, "get_items")]  # SOS.
         self._variables = {id(each): each for each in model.component_data_objects(pyo.Var)}
-        self._parameters: dict[int, Any] = {}
-        self._named: dict[int, Any] = {}
+        self._parameters: dict[int, ParamData] = {}
+        self._named: dict[int, ExpressionData] = {}
         self._collect_leaves(_expressions(self._parts))
         self._objects = self._objects_now()  # Held, so that Python reuses none of their identities.
         self.state = list(map(id, self._objects)), self._values_now()
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> ModelWatch:
+    def __deepcopy__(self, memo: dict[int, object]) -> ModelWatch:
         """A copy of what watches a model goes on watching the user's own."""
         return self
 
-    def _collect_leaves(self, waiting: list[Any]) -> None:
+    def _collect_leaves(self, waiting: list[NumericValue]) -> None:
         while waiting:
             node = waiting.pop()
             if type(node) in native_types or id(node) in self._variables:
@@ -65,13 +69,13 @@ class ModelWatch:
                     self._named[id(node)] = node
                 waiting += node.args
 
-    def _objects_now(self) -> list[Any]:
+    def _objects_now(self) -> list[object]:
         """What is compared by identity."""
         parts = _active_parts(self.model)
         domains = [variable.domain for variable in self._variables.values()]
         return parts + _expressions([*parts, *self._named.values()]) + domains
 
-    def _values_now(self) -> list[Any]:
+    def _values_now(self) -> list[object]:
         variables = self._variables.values()
         return [
             [variable.bounds for variable in variables],
@@ -93,11 +97,11 @@ class CopyWatch:
     copy that was forgotten looks the same, so its first use after a change draws a warning.
     """
 
-    def __init__(self, model: Any, maker: str) -> None:
+    def __init__(self, model: BlockData, maker: str) -> None:
         self._watch: ModelWatch | None = ModelWatch(model)
         self._maker = maker
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """Another process cannot see the model."""
         self.warn_if_stale()
         return {"_watch": None, "_maker": self._maker}

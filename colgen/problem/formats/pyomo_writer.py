@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -19,7 +18,7 @@ def _finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _add(model: Any, name: str, component: Any) -> Any:
+def _add(model: pyo.ConcreteModel, name: str, component: pyo.Component) -> pyo.Component:
     while hasattr(model, name):
         name += "_"
     model.add_component(name, component)
@@ -28,7 +27,7 @@ def _add(model: Any, name: str, component: Any) -> Any:
 
 def build_model(
     program: Program, rows: Sequence[Rows], variables: Sequence[Variables], sense: str = "min"
-) -> Any:
+) -> pyo.ConcreteModel:
     """State a program in Pyomo, with one component per family."""
     model = pyo.ConcreteModel()
     flat = []
@@ -40,7 +39,7 @@ def build_model(
         variable.domain = pyo.Integers if whole else pyo.Reals
         variable.bounds = (_finite(low), _finite(high))
 
-    def linear(columns: Ints, values: Floats) -> Any:
+    def linear(columns: Ints, values: Floats) -> LinearExpression:
         pairs = zip(values.tolist(), columns.tolist(), strict=True)
         terms = [MonomialTermExpression((value, flat[column])) for value, column in pairs]
         return LinearExpression(terms or [0 * flat[0] if flat else 0])
