@@ -152,14 +152,16 @@ class Oracles:
         return [block for block, each in enumerate(self._blocks) if stage < len(each.oracles)]
 
     def ask_aside(
-        self, block: int, stage: int, duals: Floats, feasible: bool, clock: Clock
+        self, block: int, stage: int, duals: Floats, feasible: bool, clock: Clock, shift: float
     ) -> tuple[Packed, float]:
-        """One more call of an oracle, whose columns stay out of the pool.
+        """One more call of an oracle, with its threshold raised by ``shift``.
 
-        Returns them with their entries in all rows, and the least reduced cost that the oracle's
-        own bound leaves room for.
+        Its columns stay out of the pool. It returns them with their entries in all rows, and the
+        least reduced cost that the oracle's own bound leaves room for.
         """
         request = self.requests.of_blocks([block], duals, feasible, clock)[0]
+        threshold = request.duals.threshold
+        request.duals.threshold += self._restricted.sign * shift
         try:
             reply = next(self._in_turn(stage, [request], clock))
             packed = pack(reply.items, self._layout.master.names)
@@ -167,7 +169,7 @@ class Oracles:
             raise self._failure(block, stage, error) from error
         bound = math.inf
         if reply.bound is not None:
-            bound = self._restricted.sign * (reply.bound - request.duals.threshold)
+            bound = self._restricted.sign * (reply.bound - threshold)
         return self._layout.completed(packed, np.full(len(packed.costs), block)), bound
 
     def ask_all(self, stage: int, duals: Floats, feasible: bool, clock: Clock) -> list[Answered]:

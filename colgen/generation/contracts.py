@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Hashable
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ _STEPS = (1.0, 10.0, 1000.0)
 """The multiples of a cut's dual that a trial may add to it. The smallest that tells is used."""
 _COSTS_LEFT_OUT = 4
 """Without costs, two columns' order can be off by twice the largest. A miss must be twice that."""
+_PAST_ALL = 4
+"""Times the pool's largest reduced cost: a threshold that a column like those would beat."""
 _LOOKS_PER_ANSWER = 3
 """The most cuts or families for which one answer is examined, since each look prices the pool."""
 _ENOUGH_SINGLE_CUTS = 10
@@ -46,7 +49,10 @@ def check_searched_costs(
     """
     sign, columns = restricted.sign, restricted.pool.packed.take(indices)
     true = columns.costs - sign * columns.products(duals) + told.threshold
-    differences = np.abs(true - costs)
+    nearest = true
+    if not told.feasible:  # The search may then leave out the costs, or a part of them.
+        nearest = costs.clip(*np.sort([true, true - columns.costs], axis=0))
+    differences = np.abs(nearest - costs)
     if (differences <= _NOISE * np.abs(columns.costs)).all():
         return
     allowed = _NOISE * (_sizes(columns, duals) + restricted.cost_unit)
@@ -68,6 +74,10 @@ class _Trial(NamedTuple):
     rival: float
     """The rival's reduced cost."""
     noise: float
+    usual: Packed
+    """That usual answer."""
+    threshold_shift: float
+    """What the oracle's threshold is raised by, so that it returns even a column that loses."""
 
     def miss(self, answer: Packed) -> float:
         """By how much an answer loses to the rival.
@@ -99,6 +109,10 @@ class CutTrials:
     moment when its usual answer would then lose to a column of the pool. An oracle that heeds the
     cut changes its answer. One that still loses to that column is plainly not exact. Until such a
     moment comes, nothing speaks against the oracle, and its promise stands.
+
+    An oracle may also search without the cuts, and then hold back its column since the cuts make it
+    useless. So where the usual answer is empty, the pool's best column without the cuts stands in
+    for it, and the oracle gets a threshold that this column would beat.
     """
 
     def __init__(self, restricted: RestrictedMaster, oracles: Oracles) -> None:
@@ -142,13 +156,19 @@ class CutTrials:
         without_cuts[rows] = 0.0
         # While the master is infeasible, an oracle may leave out the costs.
         left_out = 0.0 if request.duals.feasible else _COSTS_LEFT_OUT * restricted.largest_cost
-        for step in _STEPS if len(rivals) else ():
+        answers = [given]
+        if len(rivals) and not len(given.costs):
+            blind = restricted.sign * known.costs - known.products(without_cuts)
+            answers.append(known.take(np.array([blind.argmin()])))
+        for usual, step in product(answers, _STEPS) if len(rivals) else ():
             changed = duals + step * (duals - without_cuts)
             reduced = restricted.sign * known.costs - known.products(changed)
             best = np.array([reduced.argmin()])
             noise = _CLEAR_MISS * _sizes(known.take(best), changed)[0] + left_out
-            trial = _Trial(changed, without_cuts, restricted.sign, reduced[best[0]], noise)
-            if trial.miss(given) > noise and pool.obeying(rivals[best], request.duals.decisions)[0]:
+            shift = 0.0 if usual is given else _PAST_ALL * float(np.abs(reduced).max())
+            rival = reduced[best[0]]
+            trial = _Trial(changed, without_cuts, restricted.sign, rival, noise, usual, shift)
+            if trial.miss(usual) > noise and pool.obeying(rivals[best], request.duals.decisions)[0]:
                 return trial
         return None
 
@@ -156,11 +176,12 @@ class CutTrials:
         """``None`` if the oracle gives no answer that could be judged.
 
         An exact oracle misses by nothing, and one that passes over the cuts by as much as its usual
-        answer. The line is drawn halfway between.
+        answer. The line is drawn halfway between, or just past the noise if that answer is a guess.
         """
         block, feasible = usual.request.block, usual.request.duals.feasible
-        columns, bound = self._oracles.ask_aside(block, stage, trial.duals, feasible, clock)
-        if bound == -math.inf or columns.is_ray().any():
+        shift = trial.threshold_shift
+        columns, bound = self._oracles.ask_aside(block, stage, trial.duals, feasible, clock, shift)
+        if bound == -math.inf or columns.is_ray().any() or (shift and not len(columns.costs)):
             return None
-        usual_miss = trial.miss(self._restricted.pool.packed.take(usual.indices))
-        return min(trial.miss(columns), bound - trial.rival) <= usual_miss / 2
+        line = trial.noise if shift else trial.miss(trial.usual) / 2
+        return min(trial.miss(columns), bound - trial.rival) <= line

@@ -18,7 +18,7 @@ def _row_name(layout: Layout, row: int) -> str:
     for block, total in zip(layout.blocks, layout.total_row, strict=False):
         if total == row:
             return f"the total of '{block.name}'"
-    return next(f"the cut {cut.name!r}" for cut, at in layout.cuts.items() if at == row)
+    return next(f"the cut {cut.label}" for cut, at in layout.cuts.items() if at == row)
 
 
 def _listed(layout: Layout, rows: Ints) -> str:

@@ -129,11 +129,11 @@ class Pricer:
         )
 
     def _refuse_wrong_searches(self, stage: int, answers: list[Answered], shown: Floats) -> None:
-        """Where an oracle may leave out some terms, its searched costs are not compared."""
+        """An oracle that is not told the duals of a region, or of a cut, cannot have them right."""
         for request, reply, indices in answers:
             if reply.searched_costs is None or not len(indices):
                 continue
-            if request.duals.feasible and not request.region and not reply.unread_cuts:
+            if not request.region and not reply.unread_cuts:
                 who, costs = self._oracles.name(request.block, stage), reply.searched_costs
                 check_searched_costs(self._restricted, who, costs, indices, request.duals, shown)
 
@@ -157,9 +157,9 @@ class Pricer:
         who = self._oracles.name(request.block, stage)
         if reply.unread_cuts:
             cut = request.duals.priced_cuts[reply.unread_cuts[0]][0]
-            return f"{who} does not read the cuts' duals, such as that of {cut.name!r}"
+            return f"{who} does not read the cuts' duals, such as that of the cut {cut.label}"
         if (ignored := self._trials.ignored_cut(stage, answer, shown, clock)) is not None:
-            return f"{who} reads duals.cuts, but does not heed the dual of the cut {ignored.name!r}"
+            return f"{who} reads duals.cuts, but does not heed the dual of the cut {ignored.label}"
         return ""
 
     def _stated_bound(self, stage: int, answer: Answered, scale: float) -> float:

@@ -168,7 +168,7 @@ class Layout:
         try:
             given = pack_columns([Column(0.0, cut.variables)], families)
         except InputError as error:
-            raise InputError(f"In the variables of the cut {cut.name!r}, {error}") from None
+            raise InputError(f"In the variables of the cut {cut.label}, {error}") from None
         entries[given.rows] = given.values
         return entries
 

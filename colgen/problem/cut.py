@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Any, Protocol
 
 import attrs
@@ -70,6 +71,17 @@ class Cut:
         """Whether columns can have entries in it."""
         return bool(self.originals) or self.coefficient is not None or self.family is not None
 
+    @property
+    def label(self) -> str:
+        """What to call it in a message.
+
+        :meta private:
+        """
+        if self.name is not None:
+            return repr(self.name)
+        on = f" on {dict(islice(self.originals.items(), 3))}" if self.originals else ""
+        return f"from {self.lower:g} to {self.upper:g}{on}"
+
     def seen_by(self, block: str | None) -> Cut | None:
         """The cut as a block's oracle gets it, or ``None`` if the block has no part in it.
 
@@ -86,7 +98,7 @@ class Cut:
         )
         value += self.coefficient(column) if self.coefficient else 0.0
         if not math.isfinite(value):
-            raise InputError(f"The cut {self.name!r} gives a column the entry {value}")
+            raise InputError(f"The cut {self.label} gives a column the entry {value}")
         return float(value)
 
 

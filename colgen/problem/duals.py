@@ -55,6 +55,7 @@ class Duals:
         "names",
         "priced_cuts",
         "read",
+        "rows_may_come",
         "sense",
         "threshold",
         "values",
@@ -80,6 +81,7 @@ class Duals:
         self.clock, self.feasible = clock, feasible
         self.priced_cuts = cuts
         self.gap = math.inf
+        self.rows_may_come = False  # Whether a `separate` callback may yet rule solutions out.
         self.block = block
         self.read: set[str] = set()
         self.asked_for: set[int] = set()  # Positions of the cuts whose duals were asked for.

@@ -50,6 +50,7 @@ class Narrowing:
         split = {request.block for request in requests if request.region}
         for request in requests:
             request.duals.gap = max(0.0, monitor.cutoff - bound) + TOLERANCE * abs(bound)
+            request.duals.rows_may_come = monitor.options.separate is not None
         return {each.block: each.duals for each in requests if each.block not in split}
 
     def _call(

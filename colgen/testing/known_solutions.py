@@ -35,13 +35,15 @@ def run_with_witness(setup: Setup, known: KnownSolution | None) -> Result:
 def _known_solution(
     setup: Setup,
     known: Solution | Iterable[tuple[Column, float]],
-    static: Mapping[Variables, ArrayLike],
+    static: Mapping[Variables, ArrayLike] | Mapping[str, ArrayLike],
 ) -> KnownSolution:
     statement = setup.master.statement
     values = np.clip(0.0, statement.lower, statement.upper)
     if isinstance(known, Solution):
         values = vector(known.static, len(values), "The known static variables")
-    for family, own in static.items():
+    for key, own in static.items():
+        if (family := statement.variables.get(key if isinstance(key, str) else key.name)) is None:
+            raise InputError(f"{key!r} is no family of variables in this master")
         values[family.span] = vector(own, family.size, f"The known values of '{family.name}'")
     pairs = list(known)
     if not all(isinstance(each, tuple) and len(each) == 2 for each in pairs):
@@ -54,7 +56,7 @@ def check_known_solution(
     known: Known,
     /,
     *,
-    static: Mapping[Variables, ArrayLike] | None = None,
+    static: Mapping[Variables, ArrayLike] | Mapping[str, ArrayLike] | None = None,
     **options: Unpack[OptionKeywords],
 ) -> Result:
     """Solve, and name the first step that wrongly loses a known optimal solution.
@@ -72,7 +74,7 @@ def check_known_solution(
         variables' values by name, where those left out are 0. It must be one that your rules
         promise to keep: an optimal one, and for ``RyanFoster(covering=True)`` a partition.
     static
-        Its values of static variables.
+        Its values of static variables, by family or by the family's name.
     **options
         For the solve. Fixing and enumeration need to keep the solution only until one as good is
         found, so a start that is a little worse tests them hardest.

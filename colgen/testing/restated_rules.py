@@ -153,11 +153,8 @@ class _InnerBlock:
             inner.feasible,
             self._outer.name,
         )
-        outer.gap, outer.read, outer.asked_for = (
-            inner.gap / abs(factor),
-            inner.read,
-            inner.asked_for,
-        )
+        outer.gap, outer.rows_may_come = inner.gap / abs(factor), inner.rows_may_come
+        outer.read, outer.asked_for = inner.read, inner.asked_for
         return function(outer, *more)
 
     def _pricing(self, function: Oracle) -> Callable[[Duals], Any]:

@@ -83,7 +83,7 @@ class RationalMaster:
         for variable, entry in zip(self._variables, entries, strict=True):
             variable.entries.append((len(self._rows), Fraction(entry)))
         self._rows.append((exact(cut.lower), exact(cut.upper)))
-        self._row_names.append(f"the cut {cut.name!r}")
+        self._row_names.append(f"the cut {cut.label}")
 
     def cost_terms(
         self, solution: Solution, slack: float = 0.0, ray: bool = False

@@ -167,13 +167,14 @@ def with_more_room(labels: Labels) -> Labels:
 def total_penalty(cuts: np.uint64, amounts: Floats, first: int, enough: float) -> float:
     """The sum of the amounts of a word's cuts, whose numbers start at ``first``.
 
-    It stops adding once the sum exceeds ``enough``, since the caller then needs no exact value.
+    Once the sum exceeds ``enough`` it may give infinity instead, which spares the rest. A partial
+    sum would not do, as rounding could let a tied path in at that cost.
     """
     total = 0.0
     while cuts and total <= enough:
         total += amounts[first + lowest_bit_index(cuts)]
         cuts &= cuts - np.uint64(1)
-    return total
+    return np.inf if cuts else total
 
 
 @inner_in_place

@@ -55,6 +55,8 @@ class _Prices(NamedTuple):
     threshold: float
     """A route improves the LP if it costs less than this."""
     gap: float
+    rows_may_come: bool
+    """If so, a later row may tell apart routes that are the same column now."""
 
     @property
     def cutoff(self) -> float:
@@ -94,9 +96,10 @@ class RoutePricing:
         Makes a route's column from those vertices.
     true_costs
         Of the edges, as a promise that the master's rows see only which vertices a route visits.
-        Enumeration then keeps just the cheapest order.
+        Enumeration then keeps just the cheapest order, unless the solve has a ``separate``.
     reversible
-        A promise that a route and its reverse are one column, unless an edge is barred one way.
+        A promise that a route and its reverse are one column, unless an edge is barred one way. The
+        source must be the target.
     listing_labels
         The effort for listing a node's routes, which are then priced by inspection. 0 turns it off.
     mip_routes
@@ -153,7 +156,7 @@ class RoutePricing:
     ) -> Block:
         """The block, with bounds on its number of routes."""
         return Block(
-            [heuristic(self._first_stage), heuristic(self._middle_stage), self.best_routes],
+            [heuristic(self.quick_routes), heuristic(self.routes_on_few_edges), self.best_routes],
             lower=lower,
             upper=upper,
             name=name,
@@ -174,12 +177,15 @@ class RoutePricing:
             weights = np.where(np.isinf(weights), np.inf, -weights)
         cuts = as_penalties(duals.cuts_of(SubsetRowCuts), sign)
         weights = np.where(left.edges, weights, np.inf)
-        return _Prices(left, weights, cuts, sign, sign * duals.threshold, duals.gap)
+        return _Prices(
+            left, weights, cuts, sign, sign * duals.threshold, duals.gap, duals.rows_may_come
+        )
 
     def _is_reversible(self, prices: _Prices) -> bool:
         """Whether a route and its reverse are one column now: no edge is barred just one way."""
         barred = np.isinf(prices.weights)
-        return self._reversible and bool((barred == barred[self._opposite]).all())
+        is_even = (barred == barred[self._opposite]).all()
+        return self._reversible and not prices.rows_may_come and bool(is_even)
 
     def _check_data(self, routes: Iterable[tuple[int, ...]], columns: list[Column]) -> None:
         """Raise unless each column's data is its route. Cuts and fixings know a route by that."""
@@ -242,19 +248,30 @@ class RoutePricing:
             *self._ends,
             count=2 * count if self._reversible else count,  # It finds routes in both directions.
             exact=exact,
-            below=prices.threshold,
+            below=prices.threshold if exact else math.inf,
             subset_rows=prices.cuts,
         )
+        kept = np.arange(len(costs))[: max(1, np.count_nonzero(costs < prices.threshold))]
+        costs, routes = costs[kept], routes.take(kept)
         if not few_edges and duals.feasible:  # The huge duals of an infeasible LP say nothing.
             self._effort.note_exact_search(prices.left.search.labels_made)
         return self._columns(costs, routes, prices)
 
-    def _first_stage(self, duals: Duals) -> list[Column]:
-        """The quickest oracle: few edges, and a dominance that may lose good routes."""
+    def quick_routes(self, duals: Duals) -> list[Column]:
+        """The quickest oracle: few edges, and a dominance that may lose good routes.
+
+        If no route improves the LP, it returns the best one anyway. The engine compares each
+        route's weights with its column, and could not otherwise see weights that are too high.
+
+        :meta private:
+        """
         return self._improving(duals, few_edges=True, exact=False)
 
-    def _middle_stage(self, duals: Duals) -> list[Column]:
-        """The exact search on few edges. It is skipped where the last stage is about as quick."""
+    def routes_on_few_edges(self, duals: Duals) -> list[Column]:
+        """The exact search on few edges. It is skipped where the last stage is about as quick.
+
+        :meta private:
+        """
         left = self._remaining(duals)
         pays = self._effort.needs_middle_stage(int(left.edges.sum()), self._vertices)
         if left.listed is not None or not pays:
@@ -273,6 +290,7 @@ class RoutePricing:
         """
         left = prices.left
         edges, listed = left.edges, left.listed
+        true_costs = None if prices.rows_may_come else self._true_costs
         if listed is not None:
             _, listed = self._listed_up_to(prices.cutoff, listed, prices)
         elif found := left.search.within(
@@ -282,7 +300,7 @@ class RoutePricing:
             subset_rows=prices.cuts,
             max_labels=self._effort.labels_for_fixing,
             listing_labels=self._listing_labels,
-            true_costs=None if self._true_costs is None else prices.sign * self._true_costs,
+            true_costs=None if true_costs is None else prices.sign * true_costs,
         ):
             edges, listed = found
             if self._is_reversible(prices):  # Its column may run the other way than was found.

@@ -159,3 +159,23 @@ def test_the_cutoff_keeps_the_step_below_any_incumbent(incumbent, kept, dropped)
     monitor = Monitor.__new__(Monitor)
     monitor._step, monitor.incumbent = 1.0, incumbent
     assert kept < monitor.cutoff < dropped
+
+
+@pytest.mark.parametrize("searches_with_cuts", [False, True])
+def test_holding_back_a_useless_column_is_not_heeding_a_cut(searches_with_cuts):
+    master = colgen.Master()
+    row = master.add_rows("job", 1, 1)
+    kinds = [(1, "barred"), (2, "fair"), (9, "dear")]
+    columns = [colgen.Column(cost, {row: [1]}, originals={kind: 1}) for cost, kind in kinds]
+    cut = colgen.Cut(originals={"barred": 1}, upper=0)
+
+    def best_way(duals):
+        best = min(columns, key=duals.reduced_cost) if searches_with_cuts else columns[0]
+        return best if duals.reduced_cost(best) < duals.threshold else None
+
+    result = colgen.solve(master, best_way, columns=columns[2], separate=lambda solution: [cut])
+    if searches_with_cuts:
+        assert (result.status, result.objective) == ("optimal", 2)
+    else:
+        assert (result.status, result.objective) == ("feasible", 9)
+        assert "does not heed the dual of the cut from -inf to 0 on {'barred': 1}" in result.message

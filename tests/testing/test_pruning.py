@@ -271,7 +271,7 @@ def test_a_lazy_cut_that_loses_the_solution_is_named():
     solve = functools.partial(colgen.solve, master, separate=ration)
     with pytest.raises(testing.CheckFailed, match=r"function ration .* 'at most two'.* it has 3"):
         testing.check_known_solution(solve, [], static={bought: [3]})
-    assert testing.check_known_solution(solve, [], static={bought: [2]}).objective == 4
+    assert testing.check_known_solution(solve, [], static={"bought": [2]}).objective == 4
 
 
 def test_mistakes_in_calling_the_checks_are_named():

@@ -170,3 +170,14 @@ def test_too_much_work_gives_no_answer():
 def test_own_resources_must_be_compiled():
     with pytest.raises(InputError, match=r"numba\.njit"):
         ResourceConstrainedPaths(GRAPH, np.ones(len(EDGES)), own=OwnResources([0], max, max))
+
+
+def test_a_tie_with_the_limit_does_not_hide_the_cuts_that_are_still_to_pay():
+    """Both cuts are paid where the searches meet, and the first brings the path to the limit."""
+    graph = igraph.Graph([(0, 1), (1, 2), (2, 3), (3, 4)], directed=True)
+    search = ResourceConstrainedPaths(graph, [1, 1, 2, 1], upper=5)
+    cut = SubsetRow((1, 3), frozenset({1, 2, 3}))
+    for first, last, amount in itertools.product(np.arange(1, 9) / 10, repeat=3):
+        cuts, limit = [(cut, amount), (cut, 5.0)], first + last + amount
+        for below in (limit, np.nextafter(limit, 9)):
+            assert not len(search([first, 0, 0, last], 0, 4, below=below, subset_rows=cuts)[0])

@@ -30,7 +30,9 @@ def depot(master, rows, vertices, *, size=4, wrong=None, **search):
         return colgen.Column(sign * (10 + (wrong == "cost")), {rows: entries}, data)
 
     def weights(duals):
-        return sign * 10 * (tails == 0) - np.append(duals[rows], 0)[row_of[heads]]
+        fixed = sign * (10 + 100 * (wrong == "weights")) * (tails == 0)
+        right = fixed - np.append(duals[rows], 0)[row_of[heads]]
+        return -right if wrong == "sign" else right
 
     graph = igraph.Graph(size, edges, directed=True)
     search = {"upper": 2, "elementary": True} | search
@@ -117,6 +119,8 @@ def test_penalties_are_positive_when_maximising():
     [
         ("data", r"route through \[\d(, \d)?\] has the data \[0, "),
         ("cost", "searched cost .* but its column has the reduced cost"),
+        ("weights", "quick_routes found the path .* but its column has the reduced cost"),
+        ("sign", "searched cost .* but its column has the reduced cost"),
     ],
 )
 def test_a_column_that_is_not_its_path_is_refused(wrong, cause):
@@ -206,3 +210,37 @@ def test_other_ways_to_outgrow_a_dtype_are_seen(dtype, extend):
 def test_a_state_that_cannot_be_kept_is_refused(start):
     with pytest.raises(colgen.InputError, match="start of OwnResources"):
         cheapest(start, toggle)
+
+
+def test_true_costs_keep_the_dearer_order_that_a_later_row_asks_for():
+
+    master = colgen.Master()
+    rows = master.add_rows("visits", 1, 1, size=2)
+    edges = list(itertools.permutations(range(3), 2))
+    costs = np.array([1 + (edge == (2, 1)) / 2 for edge in edges])
+    seen = []
+
+    def column(stops):
+        used = list(itertools.pairwise([0, *stops, 0]))
+        cost = sum(costs[edges.index(edge)] for edge in used)
+        return colgen.Column(cost, {rows: {stop - 1: 1 for stop in stops}}, stops)
+
+    pricing = RoutePricing(
+        igraph.Graph(edges, directed=True),
+        np.ones(6),
+        0,
+        0,
+        weights=lambda duals: costs - np.append(0, duals[rows])[np.array(edges)[:, 1]],
+        column=column,
+        true_costs=costs,
+        upper=3,
+        elementary=True,
+    )
+    for rows_may_come in (False, True):
+        duals = colgen.Duals(master.statement.names, np.array([1.5, 1.5]))
+        duals.gap, duals.rows_may_come = 0.7, rows_may_come
+        duals.decisions = [pricing._within_gap(pricing._prices(duals))]
+        seen.append(
+            sorted(each.data for each in pricing.block().enumeration(duals) if each.cost > 2)
+        )
+    assert seen == [[[1, 2]], [[1, 2], [2, 1]]]
