@@ -12,14 +12,14 @@ from tests.tight_cases import check, draw_case
 from .measure import Row, Setup
 
 _CASES = {
-    "vehicle_routing": 2_500,
-    "depots": 1_000,
-    "generalised_assignment": 2_500,
-    "bin_packing": 3_000,
-    "graph_colouring": 2_500,
-    "cutting_stock": 3_000,
-    "multicommodity_flow": 3_000,
-    "decomposition": 2_500,
+    "vehicle_routing": 1_500,
+    "depots": 500,
+    "generalised_assignment": 1_500,
+    "bin_packing": 3_500,
+    "graph_colouring": 3_500,
+    "cutting_stock": 4_250,
+    "multicommodity_flow": 4_250,
+    "decomposition": 1_000,
 }
 _WAYS = 2
 """Each case is solved as given, with its known solution, and in so many other ways."""
