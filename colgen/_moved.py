@@ -24,6 +24,13 @@ _MOVES = {
         "programs": "dense_simplex rays small_mips subproblem",
         "routes": "subset_rows",
     },
+    "colgen.models.traffic": {"plots": "drawing maps"},
+    "colgen.models.traffic.tolling": {
+        "model": "branches catalogue counting fork_flows fork_graph formulation incumbent "
+        "mip_builder partial_mip plans windows",
+        "finding": "built_in diving exchanges level_lp neighbourhoods",
+        "proving": "cuts relaxation",
+    },
 }
 """For each package, the modules that went into each of its rooms and kept their names."""
 _NEW_NAMES = {
@@ -36,6 +43,12 @@ _NEW_NAMES = {
     "colgen.pricing.label_search": "colgen.pricing.labelling.directions",
     "colgen.pricing.resources": "colgen.pricing.labelling.search",
     "colgen.models.traffic.readers.limits": "colgen.models.traffic.limits",
+    "colgen.models.traffic.flows": "colgen.models.traffic.results.path_flows",
+    "colgen.models.traffic.records": "colgen.models.traffic.results.quantities",
+    "colgen.models.traffic.sweep_result": "colgen.models.traffic.results.sweep",
+    "colgen.models.traffic.exports": "colgen.models.traffic.writers.tables",
+    "colgen.models.traffic.saving": "colgen.models.traffic.writers.save_json",
+    "colgen.models.traffic.storage": "colgen.models.traffic.writers.open_json",
 }
 
 

@@ -232,7 +232,7 @@ def reproduce(**options: Any) -> None:
 def verify(result: str, **options: Any) -> None:
     """Recheck a saved result from the network alone. Exit 1 if it is wrong."""
     from ..traffic.checking.verification import stated_input, verify_document
-    from ..traffic.storage import read_document
+    from ..traffic.writers.open_json import read_document
     from .summaries import show_verification
 
     job, document = _job(options), read_document(result)

@@ -16,12 +16,12 @@ from colgen.support.executors import DaskExecutor
 from colgen.support.files import check_writable, make_folder
 
 from ..traffic.assignment.equilibrium import anarchy_beside, system_optimum
-from ..traffic.exports import coordinates_of
 from ..traffic.loading import load
 from ..traffic.network import Network
 from ..traffic.readers.cells import as_id
 from ..traffic.readers.records import Request
-from ..traffic.results import Assignment, Frontier, Policy
+from ..traffic.results.solutions import Assignment, Frontier, Policy
+from ..traffic.writers.tables import coordinates_of
 from .summaries import show_result
 
 _READING = [

@@ -10,7 +10,7 @@ import click
 import numpy as np
 
 from ..traffic.network import Network
-from ..traffic.records import shown
+from ..traffic.results.quantities import shown
 from .printing import figure_text, show_json, show_lines, show_table
 from .progress import end_progress
 

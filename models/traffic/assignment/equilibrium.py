@@ -11,10 +11,10 @@ from colgen.pricing.graphs.paths import Paths
 from colgen.problem.status import Status
 from colgen.support.clock import Clock
 
-from ..flows import PathFlows
 from ..loading import NetworkSource, as_network
 from ..network import Network
-from ..results import TIE, Assignment
+from ..results.path_flows import PathFlows
+from ..results.solutions import TIE, Assignment
 from .iteration import FULL_GAP, Fleet, equilibrate
 
 

@@ -18,9 +18,9 @@ from colgen.support.arrays import Floats, offsets, totals
 from colgen.support.clock import Clock
 from colgen.support.memory import release_freed_memory
 
-from ..flows import PathFlows
 from ..network import Network
-from ..results import TIE
+from ..results.path_flows import PathFlows
+from ..results.solutions import TIE
 from .balancing import Vehicles, balance
 from .delays import costs_and_rates, delays_of
 from .generation import PathSet

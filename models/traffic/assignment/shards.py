@@ -19,7 +19,7 @@ from colgen.pricing.graphs.shortest import Pairs
 from colgen.pricing.graphs.star import Star
 from colgen.support.arrays import Floats, Hashes, offsets, owners, random_hashes, totals
 
-from ..flows import PathFlows
+from ..results.path_flows import PathFlows
 from .generation import Offers, PathSet, price, with_offers
 from .swaps import Swaps, find_detours, pool_swaps, recombine, share_out
 

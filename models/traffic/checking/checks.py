@@ -9,7 +9,7 @@ from scipy import sparse
 
 from colgen.support.arrays import Bools, Floats
 
-from ..results import Assignment, Policy
+from ..results.solutions import Assignment, Policy
 from .distances import Distances
 from .joint_bounds import JointBounds
 from .partial_checks import mixed_problems, partial_problems

@@ -12,7 +12,7 @@ from scipy.sparse import csgraph, csr_array
 from colgen.support.arrays import Floats, Ints
 
 from ..network import Network
-from ..results import TIE
+from ..results.solutions import TIE
 
 
 class Distances:

@@ -11,7 +11,7 @@ from scipy import optimize, sparse
 
 from colgen.support.arrays import Bools, Floats, Ints
 
-from ..results import Policy, Prices
+from ..results.solutions import Policy, Prices
 from .distances import Distances
 
 _MOST_PATHS = 300  # Of a pair. One with more counts at its cheapest price.

@@ -9,7 +9,7 @@ import numpy as np
 from colgen.support.arrays import Floats
 
 from ..network import Network
-from ..results import Assignment, Policy
+from ..results.solutions import Assignment, Policy
 from .distances import Distances
 
 _FLOW, _PROOF = 1e-6, 1e-9

@@ -14,8 +14,8 @@ from colgen.errors import InputError
 
 from ..loading import NetworkSource, as_network
 from ..network import Network
-from ..results import Frontier
-from ..storage import Mismatch, TrafficResult, read_document, result_of
+from ..results.solutions import Frontier
+from ..writers.open_json import Mismatch, TrafficResult, read_document, result_of
 from .checks import Checks
 
 _CHANGES = ("scaled", "with_demand_pattern", "without_links")

@@ -15,7 +15,7 @@ from colgen.pricing.graphs.star import star_of
 from colgen.pricing.graphs.tight import farthest, tight_links
 from colgen.support.arrays import Floats, Hashes, Ints, offsets, random_hashes
 
-from ..results import TIE, Assignment
+from ..results.solutions import TIE, Assignment
 from .forks import find_forks, keep_fork_links, splice
 
 _BATCH = 2**19  # Nodes times origins whose forks are held at once, before repeats are dropped.

@@ -16,7 +16,7 @@ from colgen.pricing.labelling.search import labels_from
 from colgen.support.arrays import Floats, Ints
 from colgen.support.clock import check_time
 
-from ..results import Assignment
+from ..results.solutions import Assignment
 from .choices import Choices, tie_widths
 
 

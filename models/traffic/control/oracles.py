@@ -17,7 +17,7 @@ from colgen.problem.oracle import Priced, name_of
 from colgen.support.arrays import Bools, Floats, Ints
 from colgen.support.clock import check_time, oracle_clock
 
-from ..results import TIE
+from ..results.solutions import TIE
 from .choices import Choices
 
 if TYPE_CHECKING:

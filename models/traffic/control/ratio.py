@@ -16,9 +16,9 @@ from colgen.support.arrays import Floats, totals, vector
 from colgen.support.clock import Clock
 
 from ..assignment.equilibrium import Source, as_optimum, is_precise
-from ..flows import PathFlows
 from ..network import Id, Network
-from ..results import Assignment, Policy, Prices
+from ..results.path_flows import PathFlows
+from ..results.solutions import Assignment, Policy, Prices
 from .choices import Choices
 from .drivers import Drivers, check_tolerance, time_limits
 from .loose_links import warn_of_loose_links

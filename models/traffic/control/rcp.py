@@ -26,7 +26,7 @@ from colgen.pricing.graphs.paths import Paths
 from colgen.support.arrays import Bools, Floats, Ints, offsets, totals
 from colgen.support.clock import Clock
 
-from ..flows import PathFlows
+from ..results.path_flows import PathFlows
 from .choices import Choices
 from .drivers import Drivers
 from .link_rows import LinkRows

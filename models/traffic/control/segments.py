@@ -13,7 +13,7 @@ from colgen.pricing.compiling import compiled
 from colgen.pricing.graphs.paths import Paths
 from colgen.support.arrays import Bools, Floats, Ints, gather, offsets, owners, totals
 
-from ..flows import PathFlows
+from ..results.path_flows import PathFlows
 from .choices import Choices
 from .drivers import Drivers
 from .sharing import distinct, share, whole_flows

@@ -12,8 +12,8 @@ from colgen.pricing.compiling import compiled
 from colgen.pricing.graphs.paths import Paths
 from colgen.support.arrays import Bools, Floats, Ints, totals
 
-from ..flows import PathFlows
-from ..results import Assignment, Policy
+from ..results.path_flows import PathFlows
+from ..results.solutions import Assignment, Policy
 from .choices import Choices
 
 ROW_NOISE = 1e-8

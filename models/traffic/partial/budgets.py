@@ -23,9 +23,9 @@ from ..assignment.equilibrium import (
 from ..assignment.iteration import Outcome
 from ..control.choices import tie_widths
 from ..control.ratio import minimum_control_ratio
-from ..flows import PathFlows
-from ..records import Saving
-from ..results import Assignment, Frontier, Policy, Prices
+from ..results.path_flows import PathFlows
+from ..results.quantities import Saving
+from ..results.solutions import Assignment, Frontier, Policy, Prices
 from .mixed import mixed_equilibrium, response
 from .search import Candidate, Search
 

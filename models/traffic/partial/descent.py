@@ -24,8 +24,8 @@ from colgen.support.arrays import Floats, Ints, offsets, random_hashes, totals
 
 from ..assignment.delays import Delays, costs_and_rates, delays_of
 from ..control.sharing import distinct
-from ..flows import PathFlows
 from ..network import Network
+from ..results.path_flows import PathFlows
 from .steps import Routes, settle
 
 _RESPONSE_SWEEPS = 3

@@ -16,10 +16,10 @@ from colgen.support.clock import Clock
 from ..assignment.equilibrium import Source
 from ..assignment.iteration import FULL_GAP, Fleet, Outcome, equilibrate
 from ..control.ratio import PerPair, per_pair
-from ..flows import PathFlows
 from ..loading import as_network
 from ..network import Network
-from ..results import Assignment
+from ..results.path_flows import PathFlows
+from ..results.solutions import Assignment
 
 
 def together(parts: Sequence[PathFlows]) -> PathFlows:

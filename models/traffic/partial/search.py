@@ -14,9 +14,9 @@ from colgen.problem.status import Status
 from colgen.support.clock import Clock
 
 from ..assignment.iteration import FULL_GAP, Outcome
-from ..flows import PathFlows
 from ..network import Network
-from ..records import SETTLED_GAP
+from ..results.path_flows import PathFlows
+from ..results.quantities import SETTLED_GAP
 from .descent import Descent
 from .mixed import response, together
 

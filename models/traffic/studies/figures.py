@@ -11,9 +11,9 @@ from colgen.errors import InputError, import_extra
 from colgen.support.files import PathLike, check_writable, replacing
 
 from .. import plots
-from ..drawing import legend_below
-from ..results import Frontier
-from ..sweep_result import Sweep
+from ..plots.drawing import legend_below
+from ..results.solutions import Frontier
+from ..results.sweep import Sweep
 from .published import PUBLISHED
 
 TableRows = Sequence[Mapping[str, Any]]

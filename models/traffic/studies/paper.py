@@ -17,12 +17,12 @@ from colgen.support.files import PathLike, check_writable, make_folder, replacin
 from ..assignment.equilibrium import system_optimum
 from ..control.ratio import minimum_control_ratio
 from ..examples import braess
-from ..exports import columns_of, write_csv
 from ..loading import load
-from ..results import Assignment, Frontier
-from ..tolling.counting import count_paths
+from ..results.solutions import Assignment, Frontier
 from ..tolling.frontier import pareto_frontier
 from ..tolling.joint import zero_revenue_control_ratio
+from ..tolling.model.counting import count_paths
+from ..writers.tables import columns_of, write_csv
 from . import figures
 from .published import PUBLISHED, braess_flows
 from .sweeps import Scenario, Sweep, sweep

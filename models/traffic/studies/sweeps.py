@@ -20,9 +20,9 @@ from ..assignment.equilibrium import Source, as_optimum, system_optimum
 from ..control.drivers import check_tolerance
 from ..control.ratio import minimum_control_ratio
 from ..network import Id, Network
-from ..results import Assignment
-from ..storage import read_document
-from ..sweep_result import Sweep, SweepPoint
+from ..results.solutions import Assignment
+from ..results.sweep import Sweep, SweepPoint
+from ..writers.open_json import read_document
 
 _LOGGER = logging.getLogger("colgen.traffic")
 _FORMAT_VERSION = 1

@@ -16,9 +16,9 @@ from colgen.support.executors import as_finished
 
 from ..assignment.equilibrium import Source, as_optimum
 from ..control.oracles import PathOracle, PathOracles
-from ..results import Frontier, Policy
-from .incumbent import GAP
+from ..results.solutions import Frontier, Policy
 from .joint import PATH_CAP, TIME_LIMIT, Found, Joint
+from .model.incumbent import GAP
 
 _LOGGER = logging.getLogger("colgen.traffic")
 _MOST_POINTS = 1000

@@ -22,11 +22,11 @@ from ..control.loose_links import warn_of_loose_links
 from ..control.oracles import PathOracle, PathOracles
 from ..control.ratio import unproven
 from ..control.sharing import distinct, policy_of, reproduces, whole_flows
-from ..flows import PathFlows
-from ..results import Assignment, Policy, Prices
-from .catalogue import Catalogue
-from .incumbent import GAP, Component
-from .plans import Goal, Plan
+from ..results.path_flows import PathFlows
+from ..results.solutions import Assignment, Policy, Prices
+from .model.catalogue import Catalogue
+from .model.incumbent import GAP, Component
+from .model.plans import Goal, Plan
 from .search import JointSearch
 
 TIME_LIMIT, PATH_CAP = 600.0, 500

@@ -17,15 +17,15 @@ from colgen.support.arrays import Floats, Ints, totals
 from colgen.support.clock import Clock
 
 from ..control.oracles import PathOracles
-from .catalogue import Catalogue
-from .diving import dive
-from .exchanges import Exchanges
-from .incumbent import Component, Incumbent
-from .level_lp import LevelLP
-from .neighbourhoods import Neighbourhoods
-from .partial_mip import Move, PartialMip
-from .plans import Goal, Plan
-from .proving import Prover
+from .finding.diving import dive
+from .finding.exchanges import Exchanges
+from .finding.level_lp import LevelLP
+from .finding.neighbourhoods import Neighbourhoods
+from .model.catalogue import Catalogue
+from .model.incumbent import Component, Incumbent
+from .model.partial_mip import Move, PartialMip
+from .model.plans import Goal, Plan
+from .proving.prover import Prover
 
 _FIRST_SIZE, _NODES = 20, 100  # Many small neighbourhoods gained far more than a few large ones.
 _SMALL, _SMALL_NODES = 400, 500  # Pairs in a component whose proof is tried early, in one thread.

@@ -6,7 +6,7 @@ from typing import Any
 
 from colgen.errors import import_extra
 
-from .results import Assignment, Policy
+from ..results.solutions import Assignment, Policy
 
 _EQUILIBRIA = {"so": "system optimum", "ue": "user equilibrium", "mixed": "mixed equilibrium"}
 _RATIOS = {"mcr": "minimum control ratio", "zrcr": "zero-revenue control ratio"}

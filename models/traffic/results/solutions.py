@@ -8,9 +8,9 @@ import attrs
 
 from colgen.support.files import PathLike
 
-from .exports import frame, html_table, table_of, write_csv, write_geojson, write_tntp_flows
-from .records import TIE, AssignmentRecord, FrontierRecord, PolicyRecord, Prices, shown
-from .saving import save_result
+from ..writers.save_json import save_result
+from ..writers.tables import frame, html_table, table_of, write_csv, write_geojson, write_tntp_flows
+from .quantities import TIE, AssignmentRecord, FrontierRecord, PolicyRecord, Prices, shown
 
 if TYPE_CHECKING:
     import pandas

@@ -11,8 +11,8 @@ import numpy as np
 
 from colgen.support.arrays import Bools, Floats, Ints, owners, random_hashes
 
-from .catalogue import Catalogue
-from .plans import Plan
+from ..model.catalogue import Catalogue
+from ..model.plans import Plan
 
 _MOST_ITEMS = 26
 

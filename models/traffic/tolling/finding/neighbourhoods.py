@@ -8,9 +8,9 @@ from scipy.sparse import csgraph
 
 from colgen.support.arrays import Floats, Ints
 
-from .catalogue import Catalogue
-from .fork_flows import membership
-from .plans import Plan
+from ..model.catalogue import Catalogue
+from ..model.fork_flows import membership
+from ..model.plans import Plan
 
 _SUPPORT = 5, 30  # Split pairs that join a neighbourhood at their present levels.
 _SPLIT_BONUS = 10.0

@@ -8,8 +8,8 @@ import numpy as np
 from colgen.errors import InputError
 from colgen.support.clock import Clock
 
-from ..assignment.equilibrium import Source, as_optimum, is_precise
-from ..control.choices import Choices
+from ...assignment.equilibrium import Source, as_optimum, is_precise
+from ...control.choices import Choices
 from .fork_graph import ForkGraphs
 
 

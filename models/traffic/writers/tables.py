@@ -16,7 +16,7 @@ from colgen.errors import InputError, InputWarning, import_extra
 from colgen.support.arrays import totals
 from colgen.support.files import PathLike, replacing
 
-from .records import PolicyRecord
+from ..results.quantities import PolicyRecord
 
 TableColumns = dict[str, list[Any]]
 

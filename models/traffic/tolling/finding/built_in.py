@@ -13,9 +13,9 @@ from colgen.pricing.graphs.star import Star, grow_tree, new_tree, star_of_graph
 from colgen.pricing.graphs.tight import tight_links
 from colgen.support.arrays import Floats, Ints
 
-from ..control.oracles import PathRequest
-from .fork_graph import ForkGraph
-from .windows import WindowSearch
+from ...control.oracles import PathRequest
+from ..model.fork_graph import ForkGraph
+from ..model.windows import WindowSearch
 
 _MOST_LABELS = 50_000
 

@@ -9,9 +9,9 @@ import numpy as np
 from colgen.support.arrays import Floats
 from colgen.support.clock import Clock
 
-from .catalogue import Catalogue
+from ..model.catalogue import Catalogue
+from ..model.plans import Goal, Plan
 from .level_lp import LevelLP, VehicleCosts
-from .plans import Goal, Plan
 
 _STEPS = 120  # LP solves, with the smallest batches for the largest pairs.
 _STEPS_WITH_TOLLS = 40  # Those LPs are slower, and finer steps gained nothing.

@@ -15,8 +15,8 @@ import numpy as np
 
 from colgen.support.files import PathLike, replacing
 
-from .network import Network
-from .records import AssignmentRecord, FrontierRecord, PolicyRecord
+from ..network import Network
+from ..results.quantities import AssignmentRecord, FrontierRecord, PolicyRecord
 
 FORMAT_VERSION = 2
 

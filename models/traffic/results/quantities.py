@@ -12,8 +12,8 @@ import numpy as np
 from colgen.problem.status import Status
 from colgen.support.arrays import Floats, totals
 
-from .flows import PathFlows
-from .network import Network
+from ..network import Network
+from .path_flows import PathFlows
 
 TIE = 1e-10
 """The relative width of a tie between costs; see ``control.choices.tie_widths``."""

@@ -72,7 +72,7 @@ def test_an_interrupted_sweep_resumes(tmp_path, monkeypatch):
 
 
 def test_format_1_resumes(tmp_path, caplog):
-    path = shutil.copy(Path(__file__).parents[2] / "saved" / "sweep-1.json", tmp_path)
+    path = shutil.copy(Path(__file__).parents[3] / "saved" / "sweep-1.json", tmp_path)
     with caplog.at_level(logging.INFO, "colgen"):
         result = traffic.sweep("braess", SCALES, checkpoint=path)
     assert result.table().control_ratio.tolist() == pytest.approx([2 / 3, 1, 0])

@@ -9,9 +9,9 @@ import attrs
 from colgen.problem.status import Status
 from colgen.support.files import PathLike
 
-from .exports import columns_of, frame, html_table, write_csv
-from .network import Network
-from .records import why_stopped
+from ..network import Network
+from ..writers.tables import columns_of, frame, html_table, write_csv
+from .quantities import why_stopped
 
 if TYPE_CHECKING:
     import pandas

@@ -1,7 +1,4 @@
-"""Plots of results. Each draws on ``ax``, or on new axes, and returns them.
-
-They need the ``plot`` extra.
-"""
+"""Charts of frontiers, of sweeps and of a solve's convergence."""
 
 from __future__ import annotations
 
@@ -9,18 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .control.ratio import minimum_control_ratio
+from ..control.ratio import minimum_control_ratio
+from ..results.solutions import Assignment, Frontier, Policy
+from ..results.sweep import Sweep, SweepPoint
 from .drawing import axes_of, headline, legend_below
-from .maps import network_map
-from .results import Assignment, Frontier, Policy
-from .sweep_result import Sweep, SweepPoint
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from colgen import Result
-
-__all__ = ["convergence", "frontier", "network_map", "sweep"]
 
 _AXES = {
     "demand_scale": "Demand scale",

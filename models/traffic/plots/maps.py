@@ -9,10 +9,10 @@ import numpy as np
 from colgen.errors import InputError, import_extra
 from colgen.support.arrays import Floats
 
+from ..network import Network
+from ..results.solutions import Assignment, Policy
+from ..writers.tables import coordinates_of, has_classes, is_geographic
 from .drawing import axes_of, headline, legend_below
-from .exports import coordinates_of, has_classes, is_geographic
-from .network import Network
-from .results import Assignment, Policy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,11 +13,12 @@ from colgen.lp.backends.highs import HighsBackend
 from colgen.support.arrays import Floats, Ints
 from colgen.support.clock import Clock
 
-from .catalogue import Catalogue
-from .incumbent import GAP, Component
-from .mip_builder import solve_mip
-from .partial_mip import Move, PartialMip, Unknown
-from .plans import Goal, Plan
+from ..model.catalogue import Catalogue
+from ..model.incumbent import GAP, Component
+from ..model.mip_builder import solve_mip
+from ..model.partial_mip import Move, PartialMip, Unknown
+from ..model.plans import Goal, Plan
+from .cuts import RoundingCuts
 from .relaxation import Relaxation, with_cuts
 
 # Pairs times levels. The pairs with least demand for their levels are fluid, while time is short.
@@ -99,10 +100,15 @@ class Prover:
         self._catalogue.add(groups, subpaths)
         return len(groups) > 0
 
+    def _family(self) -> RoundingCuts:
+        model = self._model
+        demands = model.demand / model.flow_unit
+        return RoundingCuts(model.program, *model.link_equations, model.formulation.pivots, demands)
+
     def _cut(self, relaxation: Relaxation, clock: Clock, enough: float) -> Move | None:
         """After the first rounds of cuts, a dive gives a plan if that is quick."""
         model, poor, whole, clock = self._model, 0, clock, clock.share(0.8)
-        family = model.cuts()
+        family = self._family()
         while poor < _POOR_ROUNDS and self._component.bound < enough:
             before = relaxation.bound
             if clock.expired or clock.cancelled:
@@ -152,7 +158,7 @@ class Prover:
             if not self._is_current():
                 return None
             program, start = self._program, self._model.values(plan)
-            for cuts in self._model.cuts().near(start, _CUTS_NEAR_PLAN):
+            for cuts in self._family().near(start, _CUTS_NEAR_PLAN):
                 program = with_cuts(program, *cuts)
             with clock.in_force():
                 result, values = solve_mip(

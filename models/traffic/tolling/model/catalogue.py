@@ -15,8 +15,8 @@ from colgen.pricing.graphs.paths import Paths
 from colgen.support.arrays import Bools, Floats, Ints, gather, offsets, owners
 from colgen.support.clock import Clock
 
-from ..control.choices import Choices
-from ..control.link_rows import LinkRows
+from ...control.choices import Choices
+from ...control.link_rows import LinkRows
 from .branches import Branch, branches_off
 from .fork_graph import ForkGraphs
 from .plans import Plan

@@ -12,7 +12,7 @@ import igraph
 from colgen.pricing.graphs.star import Star
 from colgen.support.arrays import Floats, Ints
 
-from ..control.choices import Choices
+from ...control.choices import Choices
 
 _MOST_STATES = 200_000  # For counting on zero-time cycles, which is exponential in their size.
 

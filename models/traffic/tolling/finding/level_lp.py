@@ -12,11 +12,11 @@ from colgen.pricing.graphs.paths import Paths
 from colgen.support.arrays import Bools, Floats, Ints, totals
 from colgen.support.clock import Clock
 
-from ..control.oracles import BUILT_IN, PathOracles
-from ..control.rcp import indicator
-from ..control.sharing import ROW_NOISE, distinct, share
-from .catalogue import Catalogue
-from .plans import Goal, Plan
+from ...control.oracles import BUILT_IN, PathOracles
+from ...control.rcp import indicator
+from ...control.sharing import ROW_NOISE, distinct, share
+from ..model.catalogue import Catalogue
+from ..model.plans import Goal, Plan
 
 # From each subpath's level minus its time: the cost of an SV and of a CAV, infinite where barred.
 VehicleCosts = Callable[[Floats], tuple[Floats, Floats]]

@@ -19,7 +19,6 @@ from colgen.support.clock import Clock
 
 from .branches import Branch
 from .catalogue import Catalogue
-from .cuts import RoundingCuts
 from .fork_flows import BranchFlows, ForkFlows
 from .formulation import Candidates, Formulation, Trips
 from .mip_builder import solve_mip
@@ -71,8 +70,8 @@ class PartialMip:
         self.movable, self._choosing = movable, choosing
         self._unknown = unknown or Unknown(choosing[:0], [], movable.take(choosing[:0]))
         self.pairs = np.unique(movable.pair)
-        self._demand = catalogue.choices.network.demand[self.pairs]
-        self.flow_unit = float(np.exp(np.log(self._demand).mean()))
+        self.demand = catalogue.choices.network.demand[self.pairs]
+        self.flow_unit = float(np.exp(np.log(self.demand).mean()))
 
     def _loads(self, plan: Plan) -> Floats:
         return self._tables.entries[:, plan.subpath] @ plan.flow / self.flow_unit
@@ -93,7 +92,7 @@ class PartialMip:
             ties = 2 * catalogue.widths[branch_groups]
             early, late = np.append(early, spans[:, 0] - ties), np.append(late, spans[:, 1] + ties)
             group = np.append(group, groups.searchsorted(branch_groups))
-        most = np.full(len(group), self._demand.sum() / self.flow_unit)
+        most = np.full(len(group), self.demand.sum() / self.flow_unit)
         np.minimum.at(most, owners(entries.indptr), loads[entries.indices])
         usable = np.flatnonzero(most > 0)
         self._subpaths = subpath[usable[usable < len(subpath)]]
@@ -108,7 +107,7 @@ class PartialMip:
         loads = self._loads(movable.join(fluid))
         groups, group = np.unique(choices.group[self.pairs], return_inverse=True)
         levels = movable.levels(len(choices.group))[self.pairs]
-        trips = Trips(group, self._demand / unit, levels, np.isin(self.pairs, self._choosing))
+        trips = Trips(group, self.demand / unit, levels, np.isin(self.pairs, self._choosing))
         candidates, entries = self._candidates(groups, loads)
         goal = Goal(self._goal.budget and self._goal.budget / unit)
         formulation = self.formulation = Formulation(goal, trips, candidates)
@@ -133,7 +132,7 @@ class PartialMip:
         mip.add(self.link_rows[terms.row], variables[terms.col], terms.data)
         program = mip.program()
         spread = (on_links.data, variables[on_links.indices], on_links.indptr)
-        self._equations = (
+        self.link_equations = (
             sparse.csr_array(spread, (len(sides), len(program.costs)))[stated],
             sides[stated],
         )
@@ -154,12 +153,6 @@ class PartialMip:
         """Among the candidates."""
         order = self._subpaths.argsort()
         return order[self._subpaths.searchsorted(subpaths, sorter=order).clip(max=len(order) - 1)]
-
-    def cuts(self) -> RoundingCuts:
-        program = self.program
-        return RoundingCuts(
-            program, *self._equations, self.formulation.pivots, self._demand / self.flow_unit
-        )
 
     @property
     def cost_unit(self) -> float:
@@ -219,7 +212,7 @@ class PartialMip:
         if self._goal.budget and plan.cavs > self._goal.budget * (1 + 1e-8):
             return None
         whole = totals(found.pair, found.flow, len(self.pairs)).all()
-        return plan if whole and drift <= _DRIFT * self._demand.mean() / self.flow_unit else None
+        return plan if whole and drift <= _DRIFT * self.demand.mean() / self.flow_unit else None
 
     def improve(self, clock: Clock, nodes: int) -> Move:
         """A short search for a better plan, which proves nothing."""

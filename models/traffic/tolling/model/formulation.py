@@ -27,7 +27,7 @@ import numpy as np
 
 from colgen.support.arrays import Bools, Floats, Ints, gather, offsets, owners, totals
 
-from ..control.sharing import distinct, share
+from ...control.sharing import distinct, share
 from .mip_builder import MipBuilder
 from .plans import Goal, Plan
 

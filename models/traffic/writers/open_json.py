@@ -15,11 +15,11 @@ from colgen.problem.status import Status
 from colgen.support.arrays import offsets
 from colgen.support.files import PathLike
 
-from .flows import PathFlows
-from .network import Network
-from .records import Saving
-from .results import Assignment, Frontier, Policy, Prices
-from .saving import FORMAT_VERSION
+from ..network import Network
+from ..results.path_flows import PathFlows
+from ..results.quantities import Saving
+from ..results.solutions import Assignment, Frontier, Policy, Prices
+from .save_json import FORMAT_VERSION
 
 TrafficResult = Assignment | Policy | Frontier
 _WHOLE = ("tails", "heads", "zones", "origins", "destinations")

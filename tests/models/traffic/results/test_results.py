@@ -13,7 +13,7 @@ from colgen.models import traffic
 from tests.paper_models import networks
 from tests.samples import GMNS, write
 
-SAVED = Path(__file__).parents[2] / "saved"
+SAVED = Path(__file__).parents[3] / "saved"
 SOLVERS = [
     traffic.user_equilibrium,
     traffic.minimum_control_ratio,

@@ -1,0 +1,1 @@
+"""Heuristics that find good plans. No bound rests on them."""

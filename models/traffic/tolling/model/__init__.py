@@ -1,0 +1,1 @@
+"""The JCP itself: subpaths, plans and their costs, and the mixed-integer program."""
