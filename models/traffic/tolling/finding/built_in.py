@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,13 +10,11 @@ from colgen.pricing.graphs.paths import Paths
 from colgen.pricing.graphs.shortest import Pairs, search
 from colgen.pricing.graphs.star import Star, grow_tree, new_tree, star_of_graph
 from colgen.pricing.graphs.tight import tight_links
-from colgen.support.arrays import Floats, Ints
+from colgen.support.arrays import Ints
 
 from ...control.oracles import PathRequest
 from ..model.fork_graph import ForkGraph
-from ..model.windows import WindowSearch
-
-_MOST_LABELS = 50_000
+from ..model.windows import cheapest_in_window
 
 
 def _mmtt_links(request: PathRequest) -> Iterator[tuple[Star, Pairs, Paths]]:
@@ -39,34 +36,11 @@ def built_in_cav_oracle(request: PathRequest, /) -> list[Ints | None]:
     return [path if len(path) else None for path in found]
 
 
-def _cheapest_within(
-    fork: ForkGraph, weights: Floats, times: Floats, low: float, high: float
-) -> list[int] | None:
-    """Labels are taken cheapest first. Those of a node and a time differ only on cycles."""
-    labels: list[tuple[float, float, tuple[int, ...], tuple[int, ...]]]
-    labels, settled = [(0.0, 0.0, (fork.entry,), ())], set[object]()
-    while labels:
-        if len(settled) > _MOST_LABELS:
-            return WindowSearch([fork], times).cheapest(weights, low, high)
-        cost, time, nodes, links = heapq.heappop(labels)
-        least, most = (time + rest for rest in fork.spans[nodes[-1]])
-        state = nodes[-1], time, frozenset(nodes) if fork.has_cycles else None
-        if state in settled or least > high or most < low:
-            continue
-        if nodes[-1] == fork.exit:
-            return list(links)
-        settled.add(state)
-        for link, head in fork.leaving[nodes[-1]]:
-            if head not in nodes:
-                longer = (*nodes, head), (*links, link)
-                heapq.heappush(labels, (cost + weights[link], time + times[link], *longer))
-    return None
-
-
 def built_in_sv_oracle(request: PathRequest, /) -> list[list[int] | None]:
     """The SP: labelling over the MMTT links, within the limit or the window of travel time.
 
-    It is exact up to 50,000 labels a pair. Beyond that it keeps one label per slice of time.
+    It is exact up to 50,000 labels from each end of a pair. Beyond that it keeps one label per
+    slice of time, and may miss the cheapest path.
     """
     times, most = request.limits[1]
     least = request.window[0] if request.window else 0 * most
@@ -74,5 +48,5 @@ def built_in_sv_oracle(request: PathRequest, /) -> list[list[int] | None]:
     for index, (star, pair, tight) in enumerate(_mmtt_links(request)):
         ends = int(pair.sources[0]), int(pair.targets[0])
         fork = ForkGraph(star, tight[0][star.tails[tight[0]] != ends[1]], ends, times)
-        paths.append(_cheapest_within(fork, request.weights, times, least[index], most[index]))
+        paths.append(cheapest_in_window(fork, request.weights, times, least[index], most[index]))
     return paths

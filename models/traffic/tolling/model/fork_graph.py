@@ -46,15 +46,19 @@ class ForkGraph:
         return {node: position for position, node in enumerate([*reversed(finished), self.exit])}
 
     @cached_property
-    def forward(self) -> list[tuple[int, int, int]]:
-        """``(tail, head, link)`` by position, of the links that follow the order, by tail."""
+    def arcs(self) -> list[tuple[int, int, int]]:
+        """``(tail, head, link)`` for each link, sorted by tail. Nodes are given by position."""
         positions = self.positions
-        links = [
+        return [
             (positions[tail], positions[head], link)
             for tail in positions
             for link, head in self.leaving[tail]
         ]
-        return [each for each in links if each[0] < each[1]]
+
+    @cached_property
+    def forward(self) -> list[tuple[int, int, int]]:
+        """The arcs that follow the order of the nodes. They form no cycle."""
+        return [arc for arc in self.arcs if arc[0] < arc[1]]
 
     @cached_property
     def has_cycles(self) -> bool:
@@ -108,12 +112,7 @@ class ForkGraph:
 
     def _count_with_cycles(self) -> int | None:
         """A state is a node with the visited part of its strongly connected component."""
-        positions = self.positions
-        edges = [
-            (positions[tail], positions[head])
-            for tail in positions
-            for _, head in self.leaving[tail]
-        ]
+        positions, edges = self.positions, [arc[:2] for arc in self.arcs]
         components = igraph.Graph(len(positions), edges, directed=True).connected_components()
         component = dict(zip(positions, components.membership, strict=True))
         arrivals, budget = defaultdict(int, {self.entry: 1}), _MOST_STATES
