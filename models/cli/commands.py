@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 import colgen
+from colgen.models import traffic
 
 from . import flags
 
@@ -95,15 +96,12 @@ def solve(**options: Any) -> None:
 @flags.exports
 def assign(objective: str, gap: float, price_of_anarchy: bool, **options: Any) -> None:
     """Find the system optimum or the user equilibrium."""
-    from colgen.models import traffic
-
     job = _job(options)
     solve = traffic.system_optimum if objective == "so" else traffic.user_equilibrium
     result = solve(job.network(), gap=gap, **job.limits())
-    if price_of_anarchy:
-        job.finish(result, {"price_of_anarchy": job.price_of_anarchy(result)})
-    else:
-        job.finish(result)
+    job.finish(
+        result, {"price_of_anarchy": job.price_of_anarchy(result)} if price_of_anarchy else None
+    )
 
 
 @main.command()
@@ -112,8 +110,6 @@ def assign(objective: str, gap: float, price_of_anarchy: bool, **options: Any) -
 @flags.exports
 def mcr(selfish_tolerance: float, **options: Any) -> None:
     """Find the minimum control ratio."""
-    from colgen.models import traffic
-
     job = _job(options)
     job.finish(
         traffic.minimum_control_ratio(
@@ -128,8 +124,6 @@ def mcr(selfish_tolerance: float, **options: Any) -> None:
 @flags.exports
 def zrcr(**options: Any) -> None:
     """Find the zero-revenue control ratio. The default time limit is 600 s."""
-    from colgen.models import traffic
-
     job = _job(options)
     job.finish(traffic.zero_revenue_control_ratio(job.network(), **job.limits()))
 
@@ -141,8 +135,6 @@ def zrcr(**options: Any) -> None:
 @flags.exports
 def jcp(max_control_ratio: float, **options: Any) -> None:
     """Find the least toll revenue within a control budget. The default time limit is 600 s."""
-    from colgen.models import traffic
-
     job = _job(options)
     job.finish(traffic.minimum_revenue(job.network(), max_control_ratio, **job.limits()))
 
@@ -154,8 +146,6 @@ def jcp(max_control_ratio: float, **options: Any) -> None:
 @flags.solving
 def pareto(points: int, **options: Any) -> None:
     """Trace revenue against control ratio. The default time limit is 600 s."""
-    from colgen.models import traffic
-
     job = _job(options)
     network, executor = job.network(), job.executor()
     source = job.optimum_with_mcr(network) if options["plot"] else network
@@ -169,8 +159,6 @@ def pareto(points: int, **options: Any) -> None:
 @flags.exports
 def partial(max_control_ratio: float | None, points: int | None, **options: Any) -> None:
     """Find the least total time within a control budget. The default time limit is 600 s."""
-    from colgen.models import traffic
-
     if points is not None:
         if any(options[name] for name in ("csv", "flows", "geojson")):
             raise click.UsageError("--csv, --flows and --geojson are for one budget, not --points")

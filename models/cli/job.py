@@ -21,6 +21,7 @@ from ..traffic.network import Network
 from ..traffic.readers.cells import as_id
 from ..traffic.readers.records import Request
 from ..traffic.results.solutions import Assignment, Frontier, Policy
+from ..traffic.solving import unless_interrupted
 from ..traffic.writers.tables import coordinates_of
 from .summaries import show_result
 
@@ -104,8 +105,7 @@ class Job:
         self._mcr = minimum_control_ratio(
             optimum, time_limit=_MCR_SHARE * clock.remaining, threads=threads
         )
-        if self._mcr.status == "interrupted":
-            raise KeyboardInterrupt
+        unless_interrupted(self._mcr)
         return optimum
 
     def _timed(self, result: Any) -> Any:
@@ -126,8 +126,7 @@ class Job:
         if "geojson" in given:
             result.write_geojson(given["geojson"])
         self.plot(result)
-        if result.status == "interrupted":
-            raise KeyboardInterrupt
+        unless_interrupted(result)
 
     def plot(self, result: Any) -> None:
         if "plot" not in self._given:

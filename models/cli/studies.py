@@ -11,6 +11,7 @@ import click
 from colgen.errors import InputError
 
 from ..traffic.network import Network
+from ..traffic.solving import unless_interrupted
 from ..traffic.studies.sweeps import Scenario, sweep
 from .job import Job
 from .printing import show_json, show_table
@@ -64,8 +65,7 @@ def run_sweep(job: Job, options: Mapping[str, Any]) -> None:
     if options["table"]:
         result.write_csv(options["table"])
     job.plot(result)
-    if result.status == "interrupted":
-        raise KeyboardInterrupt
+    unless_interrupted(result)
 
 
 def run_reproduction(job: Job, options: Mapping[str, Any]) -> None:

@@ -14,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from colgen.pricing.compiling import compiled, inner, int64
+from colgen.pricing.graphs.paths import Paths
 from colgen.support.arrays import Bools, Floats, offsets
 from colgen.support.clock import Clock
 
 from .delays import Delays, cost_and_rate, costs_and_rates
 from .pivoting import Quadratic, minimise_by_pivots
-from .swaps import Swaps, link_changes, net_value, net_values, spread
+from .swaps import Swaps, link_changes, net_value, net_values, spread, total_over
 
 _SWEEPS = 2  # Before each Newton step.
 _BURSTS, _BURST = 40, 10  # Of sweeps in a Newton step. The first of a burst visits all swaps.
@@ -27,14 +28,6 @@ _REDUCTION = 0.02  # Of the assignment's gap; beyond this, new paths gain more t
 _AIM = 0.3  # Of that again, for a Newton step's model.
 _RELAXATION = 0.8  # Full steps with momentum can overshoot for ever.
 _NOISE = 1e-15  # The rounding error of a swap's slope, as a share of its links' costs.
-
-
-@inner
-def _curvature(swaps: Swaps, swap: int, rates: Floats) -> float:
-    total = 0.0
-    for position in range(swaps.first[swap], swaps.first[swap + 1]):
-        total += rates[swaps.links[position]]
-    return total
 
 
 @inner
@@ -69,7 +62,9 @@ def _sweep(swaps: Swaps, delays: Delays, amounts: Floats, flows: Floats) -> floa
         if slope == 0 or start == bound:
             continue
         excess += slope * (start - bound)
-        goal = start - slope / _curvature(swaps, swap, rates)
+        goal = start - slope / total_over(
+            swaps.links, swaps.first[swap], swaps.first[swap + 1], rates
+        )
         goal = max(goal, bound) if slope > 0 else min(goal, bound)
         ratio = _move(swaps, delays, swap, goal, amounts, flows, costs, rates) / slope
         # Newton only creeps towards a root at which a link empties, so try the bound itself.
@@ -135,15 +130,14 @@ def _burst(swaps: Swaps, model: _Model, streak: int) -> tuple[float, int]:
     return excess, streak
 
 
-@compiled
-def _slopes_and_curvatures(swaps: Swaps, costs: Floats, rates: Floats) -> tuple[Floats, Floats]:
-    slopes, curvatures = np.empty(len(swaps.middle)), np.empty(len(swaps.middle))
-    for swap in range(len(slopes)):
-        slopes[swap], curvatures[swap] = (
-            net_value(swaps, swap, costs),
-            _curvature(swaps, swap, rates),
-        )
-    return slopes, curvatures
+def _gross_values(swaps: Swaps, values: Floats) -> Floats:
+    """Each swap's total of a link value over both its sides. For the rates, it is the curvature."""
+    return Paths(swaps.first, swaps.links.view(np.int32)).sums(values)
+
+
+def _slopes_and_curvatures(vehicles: Vehicles, flows: Floats) -> tuple[Floats, Floats]:
+    swaps, (costs, rates) = vehicles.swaps, costs_and_rates(vehicles.delays, flows)
+    return net_values(swaps, np.arange(len(swaps.middle)), costs), _gross_values(swaps, rates)
 
 
 class Vehicles(NamedTuple):
@@ -166,7 +160,7 @@ def _joined(parts: Sequence[Swaps]) -> Swaps:
 
 def _own_slopes(classes: Sequence[Vehicles], flows: Floats) -> tuple[Floats, Floats]:
     """Each swap's slope and curvature in the cost of its class."""
-    parts = [_slopes_and_curvatures(c.swaps, *costs_and_rates(c.delays, flows)) for c in classes]
+    parts = [_slopes_and_curvatures(each, flows) for each in classes]
     return np.concatenate([each[0] for each in parts]), np.concatenate([each[1] for each in parts])
 
 
@@ -181,7 +175,7 @@ def _newton_step(classes: Sequence[Vehicles], amounts: Floats, flows: Floats, cl
     slopes, curvatures = own = _own_slopes(classes, flows)
     weights = np.ones(len(slopes))
     if len(classes) > 1:
-        curvatures = _slopes_and_curvatures(swaps, costs, rates)[1]
+        curvatures = _gross_values(swaps, rates)
         np.divide(curvatures, own[1], out=weights, where=own[1] > 0)
     goal, streak, every = amounts.copy(), 0, np.arange(len(amounts))
     points = goal, goal.copy(), np.zeros(len(flows)), np.zeros(len(flows))
@@ -192,9 +186,7 @@ def _newton_step(classes: Sequence[Vehicles], amounts: Floats, flows: Floats, cl
             break
     else:
         left = model.slopes + net_values(swaps, every, model.rises)
-        # A curvature adds up a value per link over both sides of a swap. So does this, for costs.
-        _, gross_costs = _slopes_and_curvatures(swaps, costs, costs)
-        rest = Quadratic(left, _NOISE * gross_costs, curvatures, rates)
+        rest = Quadratic(left, _NOISE * _gross_values(swaps, costs), curvatures, rates)
         minimise_by_pivots(swaps, rest, goal, clock)
     step = goal - amounts
     change = link_changes(swaps, every, step, len(flows))

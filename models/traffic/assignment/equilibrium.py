@@ -15,6 +15,7 @@ from ..loading import NetworkSource, as_network
 from ..network import Network
 from ..results.path_flows import PathFlows
 from ..results.solutions import TIE, Assignment
+from ..solving import unless_interrupted
 from .iteration import FULL_GAP, Fleet, equilibrate
 
 
@@ -135,9 +136,7 @@ def anarchy_beside(result: Assignment, clock: Clock, threads: int | None) -> flo
             found = _assign(
                 result.network, objective, FULL_GAP, result, clock.remaining, None, threads
             )
-        if found.status == Status.INTERRUPTED:
-            raise KeyboardInterrupt
-        if not found.settled:
+        if not unless_interrupted(found).settled:
             return None
         totals[objective] = found.total_travel_time
     return totals["ue"] / totals["so"] if totals["so"] else 1.0
@@ -148,9 +147,7 @@ def price_of_anarchy(source: Source, *, threads: int | None = None) -> float:
 
     ``source`` is a network or its system optimum.
     """
-    optimum = as_optimum(source, Clock(), threads)
-    if optimum.status == Status.INTERRUPTED:
-        raise KeyboardInterrupt
+    optimum = unless_interrupted(as_optimum(source, Clock(), threads))
     if optimum.status != Status.OPTIMAL:
         raise InputError(f"The SO stopped at a gap of {optimum.relative_gap:.1e}")
     if (ratio := anarchy_beside(optimum, Clock(), threads)) is None:

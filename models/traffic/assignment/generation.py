@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from colgen.pricing.compiling import compiled, inner, int64
-from colgen.pricing.graphs.paths import Paths, with_room
+from colgen.pricing.graphs.paths import with_room
 from colgen.pricing.graphs.shortest import Pairs
 from colgen.pricing.graphs.star import Star, new_tree, regrow_tree, trace
 from colgen.support.arrays import Floats, Ints
@@ -27,7 +27,7 @@ class PathSet(NamedTuple):
 class Offers(NamedTuple):
     """New paths, one per pair and empty where none is cheaper, and how far flows are off."""
 
-    paths: Paths
+    paths: PathSet
     excess: float
     total: float
     worst_excess: float  # Of any used path, relative to its origin's costliest trip.
@@ -70,7 +70,9 @@ def price(star: Star, pairs: Pairs, used: PathSet, costs: Floats, orders: Ints) 
     """Grow one tree per origin."""
     first, links, measures = _price(star, pairs, used, costs, orders)
     excess, total, worst = measures.T
-    return Offers(Paths(first, links), excess.sum(), total.sum(), worst.max(initial=0.0))
+    return Offers(
+        with_offers(used, first, links), excess.sum(), total.sum(), worst.max(initial=0.0)
+    )
 
 
 @inner

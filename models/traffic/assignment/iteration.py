@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,12 +20,12 @@ from colgen.support.memory import release_freed_memory
 from ..network import Network
 from ..results.path_flows import PathFlows
 from ..results.solutions import TIE
+from ..solving import LOGGER
 from .balancing import Vehicles, balance
 from .delays import costs_and_rates, delays_of
 from .generation import PathSet
 from .shards import Shards, Snapshot
 
-_LOGGER = logging.getLogger("colgen.traffic")
 FULL_GAP = 1e-12
 _FULL_EXCESS = TIE / 100
 _NEWTON_STEPS = 6  # In an iteration, at most.
@@ -77,8 +76,12 @@ class Fleet:
         self.shards = Shards(star, pairs, used, threads)
 
     def paths(self, snapshot: Snapshot) -> PathFlows:
-        own = snapshot.paths(self._controlled)
-        return PathFlows(self._own[own.pair], own.links, own.flow, own.controlled)
+        """The paths of all shards in a snapshot, with their pairs numbered as in the network."""
+        used = snapshot.used
+        pair = self._own.repeat(np.concatenate([np.diff(each.of_pair) for each in used]))
+        links = Paths.join([Paths(each.first, each.links) for each in used])
+        flows = np.concatenate([each.flows for each in used])
+        return PathFlows(pair, links, flows, np.full(len(flows), self._controlled))
 
 
 class Outcome(NamedTuple):
@@ -146,7 +149,7 @@ def equilibrate(
             history.append(max(each.relative_gap for each in now))
             worst, reached = max(each.worst_excess for each in now), history[-1] <= gap
             if not quiet:
-                _LOGGER.info("Assignment, iteration %d: gap %.1e", len(history), history[-1])
+                LOGGER.info("Assignment, iteration %d: gap %.1e", len(history), history[-1])
             if history[-1] < best[0] / 2 or worst < best[1] / 2:
                 best, improved = (min(best[0], history[-1]), min(best[1], worst)), len(history)
             if reached and (gap > FULL_GAP or worst <= _FULL_EXCESS):

@@ -39,8 +39,6 @@ class _FreeSwaps:
         self._factor: Floats = np.empty((0, 0))
 
     def _substitute(self, values: Floats, *, transposed: bool) -> Floats:
-        if not len(values):
-            return values
         return scipy.linalg.solve_triangular(
             self._factor, values, trans="T" if transposed else "N", check_finite=False
         )

@@ -17,10 +17,9 @@ from colgen.pricing.compiling import thread_count
 from colgen.pricing.graphs.paths import Paths
 from colgen.pricing.graphs.shortest import Pairs
 from colgen.pricing.graphs.star import Star
-from colgen.support.arrays import Floats, Hashes, offsets, owners, random_hashes, totals
+from colgen.support.arrays import Floats, Hashes, offsets, random_hashes, totals
 
-from ..results.path_flows import PathFlows
-from .generation import Offers, PathSet, price, with_offers
+from .generation import Offers, PathSet, price
 from .swaps import Swaps, find_detours, pool_swaps, recombine, share_out
 
 Value = TypeVar("Value")
@@ -37,12 +36,6 @@ class Snapshot(NamedTuple):
     relative_gap: float
     worst_excess: float
 
-    def paths(self, controlled: bool) -> PathFlows:
-        pair = owners(offsets(np.concatenate([np.diff(each.of_pair) for each in self.used])))
-        links = Paths.join([Paths(each.first, each.links) for each in self.used])
-        flows = np.concatenate([each.flows for each in self.used])
-        return PathFlows(pair, links, flows, np.full(len(flows), controlled))
-
 
 class _Shard:
     """Its trees' node orders carry over between iterations, as its paths do."""
@@ -57,8 +50,8 @@ class _Shard:
 
     def price(self, costs: Floats) -> Offers:
         offers = price(self._star, self._pairs, self.used, costs, self._orders)
-        self._offered = with_offers(self.used, offers.paths.first, offers.paths.links)
-        return offers._replace(paths=Paths.of([]))
+        self._offered = offers.paths
+        return offers
 
     def find_swaps(self, costs: Floats | None) -> None:
         offered, star = self._offered, self._star

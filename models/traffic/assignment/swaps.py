@@ -36,6 +36,15 @@ class Swaps(NamedTuple):
 
 
 @inner
+def total_over(links: Ints, start: int, stop: int, values: Floats) -> float:
+    """The total of a link value over ``links[start:stop]``."""
+    total = 0.0
+    for position in range(start, stop):
+        total += values[links[position]]
+    return total
+
+
+@inner
 def net_value(swaps: Swaps, swap: int, values: Floats) -> float:
     """The total of a link value over the loaded links, less that over the unloaded."""
     total = 0.0

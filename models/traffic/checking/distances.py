@@ -43,10 +43,9 @@ class Distances:
 
     def least(self, weights: Floats) -> tuple[Floats, Floats]:
         """Each pair's least weight, and the width of its ties as the manual defines it."""
-        network = self._network
-        least, reach = np.empty((2, len(network.demand)))
+        least, reach = np.empty((2, len(self._network.demand)))
         for source, pairs in self.origins():
-            least[pairs] = self.from_origin(source, weights)[network.destinations[pairs]]
+            least[pairs] = self.from_origin(source, weights)[self._network.destinations[pairs]]
             reach[pairs] = least[pairs].max()
         with np.errstate(all="ignore"):
             divisor = 16.0 ** np.floor(np.log2(reach.max() / reach) / 4 + 1e-9)

@@ -106,11 +106,10 @@ class JointBounds:
 
     def _origins(self) -> Iterator[tuple[int, Ints, Bools, dict[int, list[tuple[int, int]]]]]:
         """Each with its pairs, its MMTT links, and those as ``head: [(link, tail)]``."""
-        network = self._network
         for source, pairs in self._distances.origins():
             tight = self._distances.tight(source, self._marginal, self._widths[pairs[0]])
             entering, links = defaultdict(list), np.flatnonzero(tight)
-            ends = network.tails[links].tolist(), network.heads[links].tolist()
+            ends = self._network.tails[links].tolist(), self._network.heads[links].tolist()
             for link, tail, head in zip(links.tolist(), *ends, strict=True):
                 entering[head].append((link, tail))
             yield source, pairs, tight, entering

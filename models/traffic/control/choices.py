@@ -161,8 +161,7 @@ class Choices:
         self, pairs: Ints, weights: Floats, allowed: Paths | None = None
     ) -> tuple[Floats, Paths]:
         """The cheapest MMTT path of each of some pairs, in order, or within ``allowed``."""
-        network = self.network
-        wanted = pairs_of(network.origins[pairs], network.destinations[pairs])
+        wanted = pairs_of(self.network.origins[pairs], self.network.destinations[pairs])
         lists = self.tight if allowed is None else allowed
         if len(wanted.sources) < len(lists):
             lists = lists.take(self.pairs.sources.searchsorted(wanted.sources))

@@ -19,6 +19,7 @@ from ..assignment.equilibrium import Source, as_optimum, is_precise
 from ..network import Id, Network
 from ..results.path_flows import PathFlows
 from ..results.solutions import Assignment, Policy, Prices
+from ..solving import unless_interrupted
 from .choices import Choices
 from .drivers import Drivers, check_tolerance, time_limits
 from .loose_links import warn_of_loose_links
@@ -200,9 +201,7 @@ def cav_range(
     for index, sign in enumerate((1.0, -1.0)):
         demands = Demands(numbers, network.demand, sign * (numbers == number))
         paths, _, result = ControlProblem(choices, drivers, demands, most_cavs=most).solve(Clock())
-        if result.status == Status.INTERRUPTED:
-            raise KeyboardInterrupt
-        if paths is None or result.status != Status.OPTIMAL:
+        if unless_interrupted(result).status != Status.OPTIMAL or paths is None:
             raise SolverError(f"The search for the range ended as {result.status}")
         ends[index] = float(paths.flow[paths.controlled & (paths.pair == number)].sum())
     return ends[0], ends[1]

@@ -14,7 +14,6 @@ So pricing needs the cheapest path that SVs accept (SP), and the cheapest MMTT p
 
 from __future__ import annotations
 
-import logging
 import math
 from typing import NamedTuple
 
@@ -27,14 +26,13 @@ from colgen.support.arrays import Bools, Floats, Ints, offsets, totals
 from colgen.support.clock import Clock
 
 from ..results.path_flows import PathFlows
+from ..solving import LOGGER
 from .choices import Choices
 from .drivers import Drivers
 from .link_rows import LinkRows
 from .oracles import BUILT_IN, PathOracles
 from .segments import Segments
 from .sharing import ROW_NOISE, distinct, share
-
-_LOGGER = logging.getLogger("colgen.traffic")
 
 
 class Demands(NamedTuple):
@@ -185,7 +183,9 @@ class ControlProblem:
             to_beat[segment[better]] = charged[better]
             offers.append(self._columns(cheapest.take(better)))
         if np.isfinite(cav_costs).all():
-            self._keep_if_best(self._lagrangian(prices, sv_costs, cav_costs), weights)
+            bound = self._lagrangian(prices, sv_costs, cav_costs)
+            if bound >= self._best_bound - 1e-12 * abs(bound):
+                self._best_bound, self._best_prices = bound, weights
         return offers
 
     def _lagrangian(self, prices: Floats, sv_costs: Floats, cav_costs: Floats) -> float:
@@ -198,24 +198,17 @@ class ControlProblem:
             all_controlled - link_payments + self._flow_unit * (commodities.trips * surcharge).sum()
         )
 
-    def _keep_if_best(self, bound: float, prices: Floats) -> None:
-        """The prices with the best bound are kept as its proof."""
-        if bound >= self._best_bound - 1e-12 * abs(bound):
-            self._best_bound, self._best_prices = bound, prices
-
     def _show(self, step: colgen.Iteration) -> None:
         costs = np.array([step.objective, step.bound]) * self._flow_unit + self._full_cost
         objective, bound = (costs.clip(0) / self._choices.network.total_demand).tolist()
         if step.feasible:
             self.history.append((step.seconds, objective, bound))
             text = "Control, round %d: %.4f%%, at least %.4f%%"
-            _LOGGER.info(text, step.number, 100 * objective, 100 * bound)
+            LOGGER.info(text, step.number, 100 * objective, 100 * bound)
 
     def solve(self, clock: Clock) -> Solved:
         """The SO's own paths are the first columns, and are feasible."""
-        _LOGGER.info(
-            "Control: %d choices on %d links", self._demand_rows.size, self._link_rows.size
-        )
+        LOGGER.info("Control: %d choices on %d links", self._demand_rows.size, self._link_rows.size)
         segments, links = self._segments.split(*self._start[:2])
         result = colgen.solve(
             self._master,

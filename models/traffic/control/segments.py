@@ -124,13 +124,12 @@ class Segments:
 
     def split(self, pairs: Ints, subpaths: Paths) -> tuple[Ints, Paths]:
         """The segment and subpath of each distinct part of some pairs' subpaths."""
-        words = self._choices.words
-        kept = distinct(self.bundle[pairs], subpaths.hashes(words))[1]
+        kept = distinct(self.bundle[pairs], subpaths.hashes(self._choices.words))[1]
         crossed = self.crossed.take(self.bundle[pairs[kept]])
         order = crossed.links.argsort(kind="stable")
         segments = crossed.links[order].astype(np.int64)
         parts = self.subpaths(subpaths.take(kept[owners(crossed.first)[order]]), segments)
-        kept = distinct(segments, parts.hashes(words))[1]
+        kept = distinct(segments, parts.hashes(self._choices.words))[1]
         return segments[kept], parts.take(kept)
 
     def path_flows(

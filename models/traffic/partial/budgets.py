@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import logging
-
 import attrs
 import numpy as np
 
-from colgen.errors import InputError
 from colgen.pricing.graphs.shortest import pairs_of, search
 from colgen.pricing.graphs.star import star_of
 from colgen.problem.status import Status
@@ -26,11 +23,11 @@ from ..control.ratio import minimum_control_ratio
 from ..results.path_flows import PathFlows
 from ..results.quantities import Saving
 from ..results.solutions import Assignment, Frontier, Policy, Prices
+from ..solving import LOGGER, check_budget, check_points, unless_interrupted
 from .mixed import mixed_equilibrium, response
 from .search import Candidate, Search
 
-_LOGGER = logging.getLogger("colgen.traffic")
-TIME_LIMIT, _MOST_POINTS = 600.0, 1000
+TIME_LIMIT = 600.0
 _PROOF = 1e-9  # How near the total time must come to its bound.
 
 
@@ -89,9 +86,7 @@ class _Budgets:
         mixed = mixed_equilibrium(
             self._selfish, ratio, gap=1e-6, time_limit=clock.remaining, threads=self._threads
         )
-        if mixed.status == Status.INTERRUPTED:
-            raise KeyboardInterrupt
-        return [self.full.paths, mixed.paths, self._optimum.paths]
+        return [self.full.paths, unless_interrupted(mixed).paths, self._optimum.paths]
 
     def _released(self, best: Candidate) -> PathFlows:
         """CAVs on a fastest path need no control."""
@@ -196,8 +191,7 @@ def partial_control(
     time_limit
         In seconds. The search ends sooner once it gains no more.
     """
-    if not 0 <= max_control_ratio <= 1:
-        raise InputError(f"The control budget must be a ratio from 0 to 1, not {max_control_ratio}")
+    check_budget(max_control_ratio)
     return _Budgets(source, Clock(time_limit), threads).solve(max_control_ratio, 0.97)
 
 
@@ -213,11 +207,10 @@ def partial_frontier(
     ``points`` counts both ends, and ``time_limit`` is for all of them. Points that it leaves no
     time for keep the policy of the point before.
     """
-    if not isinstance(points, int | np.integer) or not 2 <= points <= _MOST_POINTS:
-        raise InputError(f"A frontier needs from 2 to {_MOST_POINTS} points, not {points}")
+    check_points(points)
     budgets, found = _Budgets(source, Clock(time_limit), threads), list[Policy]()
     for number, ratio in enumerate(np.linspace(0, budgets.full.control_ratio, points).tolist()):
-        _LOGGER.info("Frontier: point %d of %d", number + 1, points, extra={"keep": True})
+        LOGGER.info("Frontier: point %d of %d", number + 1, points, extra={"keep": True})
         share = 1 / (points - number - 0.7) if number < points - 1 else 0.9
         found.append(budgets.solve(ratio, share, found[-1] if found else None))
     return Frontier(found, budgets.full.status == Status.OPTIMAL)

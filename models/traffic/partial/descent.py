@@ -53,14 +53,11 @@ class Descent:
         self._pair, self._paths = pair[example], paths.take(example)
         self.plan, self.cavs, self._response = (totals(number, f, len(example)) for f in flows)
         self._routes = Routes(
-            offsets(np.bincount(self._pair)), self._paths.first, self._paths.links
+            offsets(np.bincount(self._pair)), self._paths.first, self._paths.links, self.plan
         )
 
     def _loads(self, flows: Floats) -> Floats:
         return self._paths.loads(flows, len(self._words))
-
-    def _least(self, costs: Floats) -> Floats:
-        return np.minimum.reduceat(costs, self._routes.of_pair[:-1])[self._pair]
 
     def _blend(self, penalty: float) -> Delays:
         """Marginal time plus the penalty times time, over one plus the penalty."""
@@ -76,7 +73,13 @@ class Descent:
         self._response *= (kept / np.where(present > 0, present, 1.0))[self._pair]
         self._response += wanted * ((needed - kept) / np.where(needed > 0, needed, 1.0))[self._pair]
         loads = self._loads(self._response + self.cavs)
-        settle(self._routes, self._times, 0 * wanted, self._response, loads, _RESPONSE_SWEEPS)
+        settle(
+            self._routes._replace(flows=self._response),
+            self._times,
+            0 * wanted,
+            loads,
+            _RESPONSE_SWEEPS,
+        )
         return loads
 
     def price(self, penalty: float) -> int:
@@ -109,12 +112,12 @@ class Descent:
 
     def step(self, penalty: float) -> None:
         times = self._paths.sums(costs_and_rates(self._times, self._respond())[0])
-        detours = times - self._least(times)
+        detours = times - np.minimum.reduceat(times, self._routes.of_pair[:-1])[self._pair]
         threshold = (
             self._threshold if self._threshold is not None else self._control_longest(detours)
         )
         bonuses = penalty / (1 + penalty) * (detours - threshold).clip(0)
-        settle(self._routes, self._blend(penalty), bonuses, self.plan, self._loads(self.plan), 1)
+        settle(self._routes, self._blend(penalty), bonuses, self._loads(self.plan), 1)
         self._threshold = threshold + _SMOOTHING * (self._control_longest(detours) - threshold)
 
     def flows(self) -> tuple[PathFlows, PathFlows]:

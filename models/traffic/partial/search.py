@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,17 +9,16 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from colgen.problem.status import Status
 from colgen.support.clock import Clock
 
 from ..assignment.iteration import FULL_GAP, Outcome
 from ..network import Network
 from ..results.path_flows import PathFlows
 from ..results.quantities import SETTLED_GAP
+from ..solving import LOGGER, unless_interrupted
 from .descent import Descent
 from .mixed import response, together
 
-_LOGGER = logging.getLogger("colgen.traffic")
 _FIRST_STEPS, _MOST_STEPS = 200, 6_400  # Of a run. Each is twice as long as the one before.
 _FIRST_PENALTIES, _LAST_PENALTY = (0.3, 8.0), 1_000.0
 _POLISH_STEPS, _POLISH_PENALTIES = 400, (30.0, 1e6)
@@ -61,9 +59,7 @@ class Search:
     def _judged(
         self, cavs: PathFlows, svs: PathFlows, gap: float, clock: Clock
     ) -> Candidate | None:
-        found = response(self._network, cavs, svs, gap, clock, self._threads)
-        if found.status == Status.INTERRUPTED:
-            raise KeyboardInterrupt
+        found = unless_interrupted(response(self._network, cavs, svs, gap, clock, self._threads))
         if found.gaps[0] > SETTLED_GAP:
             return None
         return Candidate(self._network.total_time(found.link_flows), found)
@@ -73,7 +69,7 @@ class Search:
         if found and found.total_time < self.best.merit * (1 - 1e-12):
             self.best = found
             self.history.append((self._clock.elapsed, found.total_time))
-            _LOGGER.info("Total time %.8g", found.total_time)
+            LOGGER.info("Total time %.8g", found.total_time)
 
     def _run(
         self, start: PathFlows, penalties: tuple[float, float], steps: int, clock: Clock

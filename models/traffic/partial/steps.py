@@ -2,30 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from colgen.pricing.compiling import compiled, inner, int64
 from colgen.support.arrays import Floats, Ints
 
 from ..assignment.delays import Delays, cost_and_rate, costs_and_rates
-
-
-class Routes(NamedTuple):
-    """The paths of a pair are ``of_pair[pair]`` up to ``of_pair[pair + 1]``."""
-
-    of_pair: Ints
-    first: Ints
-    links: Ints
-
-
-@inner
-def _cost(routes: Routes, path: int, costs: Floats) -> float:
-    total = 0.0
-    for at in range(routes.first[path], routes.first[path + 1]):
-        total += costs[routes.links[at]]
-    return total
+from ..assignment.generation import PathSet as Routes
+from ..assignment.swaps import total_over
 
 
 @inner
@@ -41,9 +25,7 @@ def _apart(routes: Routes, one: int, other: int, marks: Ints, found: Ints, count
 
 
 @compiled
-def settle(
-    routes: Routes, delays: Delays, bonuses: Floats, flows: Floats, loads: Floats, sweeps: int
-) -> None:
+def settle(routes: Routes, delays: Delays, bonuses: Floats, loads: Floats, sweeps: int) -> None:
     """Newton steps towards each pair's cheapest path, where a path's bonus counts off its cost.
 
     ``loads`` are the link flows, with those of other vehicles.
@@ -57,11 +39,14 @@ def settle(
                 continue
             best, least = start, np.inf
             for path in range(start, stop):
-                cost = _cost(routes, path, costs) - bonuses[path]
+                cost = (
+                    total_over(routes.links, routes.first[path], routes.first[path + 1], costs)
+                    - bonuses[path]
+                )
                 if cost < least:
                     best, least = path, cost
             for path in range(start, stop):
-                if path == best or flows[path] == 0:
+                if path == best or routes.flows[path] == 0:
                     continue
                 middle = _apart(routes, path, best, marks, differing, int64(0))
                 end = _apart(routes, best, path, marks, differing, middle)
@@ -70,9 +55,9 @@ def settle(
                     excess += costs[differing[at]] if at < middle else -costs[differing[at]]
                     curvature += rates[differing[at]]
                 if excess > 0:
-                    amount = min(flows[path], excess / curvature)
-                    flows[path] -= amount
-                    flows[best] += amount
+                    amount = min(routes.flows[path], excess / curvature)
+                    routes.flows[path] -= amount
+                    routes.flows[best] += amount
                     for at in range(end):
                         link = differing[at]
                         loads[link] += -amount if at < middle else amount

@@ -94,14 +94,14 @@ class FlowRecord:
     @property
     def cav_link_flows(self) -> Floats:
         """The CAVs on each link."""
-        paths = self.paths
-        return paths.links.loads(paths.flow * paths.controlled, len(self.link_flows))
+        return self.paths.links.loads(self.paths.flow * self.paths.controlled, len(self.link_flows))
 
     @property
     def sv_link_flows(self) -> Floats:
         """The SVs on each link."""
-        paths = self.paths
-        return paths.links.loads(paths.flow * ~paths.controlled, len(self.link_flows))
+        return self.paths.links.loads(
+            self.paths.flow * ~self.paths.controlled, len(self.link_flows)
+        )
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
@@ -11,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from colgen.errors import InputError
-from colgen.problem.status import Status
 from colgen.support.files import PathLike, check_writable, make_folder, replacing
 
 from ..assignment.equilibrium import system_optimum
@@ -19,6 +17,7 @@ from ..control.ratio import minimum_control_ratio
 from ..examples import braess
 from ..loading import load
 from ..results.solutions import Assignment, Frontier
+from ..solving import LOGGER, unless_interrupted
 from ..tolling.frontier import pareto_frontier
 from ..tolling.joint import zero_revenue_control_ratio
 from ..tolling.model.counting import count_paths
@@ -27,7 +26,6 @@ from . import figures
 from .published import PUBLISHED, braess_flows
 from .sweeps import Scenario, Sweep, sweep
 
-_LOGGER = logging.getLogger("colgen.traffic")
 _QUICK_NETWORKS = ("Anaheim", "Berlin-Friedrichshain", "Eastern-Massachusetts", "SiouxFalls")
 Records = list[dict[str, Any]]
 
@@ -37,12 +35,6 @@ class _Effort(NamedTuple):
     frontier_points: int
     sweep_points: int
     braess_points: int
-
-
-def _unless_interrupted(result: Any) -> Any:
-    if result.status == Status.INTERRUPTED:
-        raise KeyboardInterrupt
-    return result
 
 
 def _folders(data: Path, names: Sequence[str], quick: bool) -> dict[str, Path]:
@@ -61,7 +53,7 @@ def _folders(data: Path, names: Sequence[str], quick: bool) -> dict[str, Path]:
             f"{root} has no folder {missing[0]}. `colgen fetch {missing[0]}` downloads it"
         )
     for name in missing:
-        _LOGGER.warning("%s has no folder %s, so that network is left out.", root, name)
+        LOGGER.warning("%s has no folder %s, so that network is left out.", root, name)
     return {name: root / name for name in wanted if name not in missing}
 
 
@@ -90,16 +82,16 @@ class Reproduction:
         folders = _folders(Path(data), networks, self._quick)
         check_writable(make_folder(self._out) / "report.md")
         if not figures.available():
-            _LOGGER.warning("Without the 'plot' extra the figures are written as CSV only.")
+            LOGGER.warning("Without the 'plot' extra the figures are written as CSV only.")
         self._braess()
         for name, folder in folders.items():
-            _LOGGER.info("Network %s", name, extra={"keep": True})
+            LOGGER.info("Network %s", name, extra={"keep": True})
             try:
                 self._network(
-                    name, _unless_interrupted(system_optimum(load(folder), threads=self._threads))
+                    name, unless_interrupted(system_optimum(load(folder), threads=self._threads))
                 )
             except InputError as error:
-                _LOGGER.warning("%s is left out: %s", name, error)
+                LOGGER.warning("%s is left out: %s", name, error)
                 self._add("failures", [{"network": name, "error": str(error)}])
 
     def _add(self, name: str, rows: Records) -> None:
@@ -134,7 +126,7 @@ class Reproduction:
 
     def _braess(self) -> None:
         def flows(demand: float) -> dict[str, Any]:
-            policy = _unless_interrupted(minimum_control_ratio(braess(demand)))
+            policy = unless_interrupted(minimum_control_ratio(braess(demand)))
             (outer, across), ours = braess_flows(demand), policy.link_flows.tolist()
             return {
                 "demand": demand,
@@ -155,7 +147,7 @@ class Reproduction:
             found = sweep(
                 braess(1.0), [Scenario(demand_scale=each, removed_links=[link]) for each in demands]
             )
-            points = _unless_interrupted(found).points
+            points = unless_interrupted(found).points
             self._add(
                 "figure6",
                 [
@@ -177,7 +169,7 @@ class Reproduction:
         network = optimum.network
         if not optimum.settled:
             raise InputError(f"Its system optimum stopped at a gap of {optimum.relative_gap:.1e}")
-        mcr = _unless_interrupted(minimum_control_ratio(optimum, threads=threads))
+        mcr = unless_interrupted(minimum_control_ratio(optimum, threads=threads))
         sizes = {
             "zones": len(network.zones),
             "nodes": len(network.node_ids),
@@ -206,11 +198,11 @@ class Reproduction:
             found = sweep(
                 optimum, scenarios, checkpoint=journal, executor=self._executor, threads=threads
             )
-            self._sweeps[figure][name] = _unless_interrupted(found)
+            self._sweeps[figure][name] = unless_interrupted(found)
             self._add(figure, [{"network": name, **point} for point in found.points])
             self._draw(figure, lambda axes, key=figure: figures.sweeps(axes, self._sweeps[key]))  # type: ignore[misc]
 
-        zrcr = _unless_interrupted(
+        zrcr = unless_interrupted(
             zero_revenue_control_ratio(optimum, time_limit=effort.seconds, threads=threads)
         )
         counts = count_paths(optimum, threads=threads)
@@ -229,7 +221,7 @@ class Reproduction:
         self._add("table4", [row])
 
         if paper.zcrr is not None:
-            frontier = self._frontiers[name] = _unless_interrupted(
+            frontier = self._frontiers[name] = unless_interrupted(
                 pareto_frontier(
                     optimum,
                     effort.frontier_points,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import logging
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
@@ -22,9 +21,9 @@ from ..control.ratio import minimum_control_ratio
 from ..network import Id, Network
 from ..results.solutions import Assignment
 from ..results.sweep import Sweep, SweepPoint
+from ..solving import LOGGER, unless_interrupted
 from ..writers.open_json import read_document
 
-_LOGGER = logging.getLogger("colgen.traffic")
 _FORMAT_VERSION = 1
 _FIGURES = ("control_ratio", "bound", "total_travel_time", "relative_gap")
 
@@ -195,15 +194,14 @@ def sweep(
         if journal.points.get(each, {}).get("status") != "optimal"
     ]
     try:
-        if base.status == Status.INTERRUPTED:
-            raise KeyboardInterrupt
+        unless_interrupted(base)
         for done, (scenario, point) in enumerate(
             _finished(base, todo, clock, threads, executor), 1
         ):
             if point["status"] == Status.INTERRUPTED:
                 raise KeyboardInterrupt
             journal.add(scenario, point)
-            _LOGGER.info(
+            LOGGER.info(
                 "Scenario %d of %d: %s", done, len(todo), point["status"], extra={"keep": True}
             )
         for whole in dict.fromkeys(

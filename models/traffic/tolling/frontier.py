@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from concurrent.futures import Executor
 
 import attrs
 import numpy as np
 
-from colgen.errors import InputError
 from colgen.problem.status import Status
 from colgen.support.clock import Clock
 from colgen.support.executors import as_finished
@@ -17,11 +15,10 @@ from colgen.support.executors import as_finished
 from ..assignment.equilibrium import Source, as_optimum
 from ..control.oracles import PathOracle, PathOracles
 from ..results.solutions import Frontier, Policy
+from ..solving import LOGGER, check_points
 from .joint import PATH_CAP, TIME_LIMIT, Found, Joint
 from .model.incumbent import GAP
 
-_LOGGER = logging.getLogger("colgen.traffic")
-_MOST_POINTS = 1000
 _RECENT = 6  # A point starts from both ends and so many points before it. Each takes time to load.
 
 
@@ -69,8 +66,7 @@ def pareto_frontier(
     an ``executor`` they are solved side by side, each with the time that it would have had in turn.
     The other options are those of :func:`zero_revenue_control_ratio`.
     """
-    if not isinstance(points, int | np.integer) or not 2 <= points <= _MOST_POINTS:
-        raise InputError(f"A frontier needs from 2 to {_MOST_POINTS} points, not {points}")
+    check_points(points)
     clock = Clock(time_limit)
     optimum = as_optimum(source, clock, threads)
     started = clock.elapsed
@@ -83,7 +79,7 @@ def pareto_frontier(
         return 0.0 if stopped else share * searching.remaining
 
     def solve(ratio: float | None, share: float, starts: Sequence[Found]) -> Found | None:
-        _LOGGER.info("Frontier: point %d of %d", len(known) + 1, points, extra={"keep": True})
+        LOGGER.info("Frontier: point %d of %d", len(known) + 1, points, extra={"keep": True})
         found = joint.search(ratio, allowance(share), starts)
         known.extend([found] if found else [])
         return found
@@ -104,7 +100,7 @@ def pareto_frontier(
         apart = dict(as_finished(executor, Joint.search_apart, joint, tasks, clock))
         lost = [at for at in sorted(apart) if isinstance(apart[at], BaseException)]
         for done, at in enumerate(lost):
-            _LOGGER.warning("A point failed on the executor, and is solved here: %r", apart[at])
+            LOGGER.warning("A point failed on the executor, and is solved here: %r", apart[at])
             apart[at] = solve_inner(inner[at], 1 / (len(lost) - done))
         found += [apart.get(at) for at in range(len(inner))]
     found.append(free and free._replace(bound=0.0, history=[], prices=None))

@@ -24,6 +24,7 @@ from ..control.ratio import unproven
 from ..control.sharing import distinct, policy_of, reproduces, whole_flows
 from ..results.path_flows import PathFlows
 from ..results.solutions import Assignment, Policy, Prices
+from ..solving import check_budget
 from .model.catalogue import Catalogue
 from .model.incumbent import GAP, Component
 from .model.plans import Goal, Plan
@@ -184,13 +185,14 @@ def _solve(
     time_limit: float | None,
     path_cap: int,
     time_tie: float,
-    oracles: PathOracles,
+    sv_oracle: PathOracle | None,
+    cav_oracle: PathOracle | None,
     threads: int | None,
 ) -> Policy:
     clock = Clock(time_limit)
     optimum = as_optimum(source, clock, threads)
     started = clock.elapsed
-    joint = Joint(optimum, path_cap, time_tie, oracles, threads)
+    joint = Joint(optimum, path_cap, time_tie, PathOracles(sv_oracle, cav_oracle), threads)
     found = joint.search(ratio, clock.remaining)
     return joint.policy(ratio, found, clock.elapsed - started)
 
@@ -223,8 +225,7 @@ def zero_revenue_control_ratio(
     sv_oracle, cav_oracle
         Your own pricing for either class, at fixed levels. No bound rests on it.
     """
-    oracles = PathOracles(sv_oracle, cav_oracle)
-    return _solve(source, None, time_limit, path_cap, time_tie, oracles, threads)
+    return _solve(source, None, time_limit, path_cap, time_tie, sv_oracle, cav_oracle, threads)
 
 
 def minimum_revenue(
@@ -242,7 +243,7 @@ def minimum_revenue(
 
     At 0 it is the ZCRR. The options are those of :func:`zero_revenue_control_ratio`.
     """
-    if not 0 <= max_control_ratio <= 1:
-        raise InputError(f"The control budget must be a ratio from 0 to 1, not {max_control_ratio}")
-    oracles = PathOracles(sv_oracle, cav_oracle)
-    return _solve(source, max_control_ratio, time_limit, path_cap, time_tie, oracles, threads)
+    check_budget(max_control_ratio)
+    return _solve(
+        source, max_control_ratio, time_limit, path_cap, time_tie, sv_oracle, cav_oracle, threads
+    )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -61,7 +60,8 @@ class JointSearch:
         self._centre(clock.share(0.1))
         unsettled, turn = best.unsettled(), clock.share(0.6)
         is_small = all(len(each.pairs) <= _SMALL for each in unsettled)
-        with self._beside(partial(self._tighten, unsettled, best.plan), turn, is_small) as proving:
+        tighten = partial(self._each_prover, Prover.tighten, unsettled, best.plan)
+        with self._beside(tighten, turn, is_small) as proving:
             for goal in [Goal(None), Goal(0.0)] if self._goal.budget else [self._goal]:
                 if not starts and not best.proven:
                     dived = dive(self._catalogue, goal, best.plan, clock.share(0.4))
@@ -70,12 +70,18 @@ class JointSearch:
             if proving:
                 self._improve(turn, proving.done)
         small = [each for each in best.unsettled() if len(each.pairs) <= _SMALL]
-        self._accept(self._close(small, best.plan, _SMALL_NODES, clock.share(0.3)))
+        self._accept(
+            self._each_prover(
+                partial(Prover.close, nodes=_SMALL_NODES), small, best.plan, clock.share(0.3)
+            )
+        )
         seconds = _FIRST_TURN
         while (unsettled := best.unsettled()) and not clock.expired:
             is_last = clock.remaining < (1 + _GROWTH / 2) * seconds
             turn = clock.lasting(clock.remaining if is_last else seconds)
-            with self._beside(partial(self._close, unsettled, best.plan, None), turn) as proving:
+            with self._beside(
+                partial(self._each_prover, Prover.close, unsettled, best.plan), turn
+            ) as proving:
                 self._improve(turn, partial(self._has_settled, proving))
             if not best.proven:
                 self._reprice(best.plan, clock.share(0.1))
@@ -100,18 +106,22 @@ class JointSearch:
             finally:
                 clock.cancel()
 
-    def _tighten(self, components: list[Component], plan: Plan, clock: Clock) -> list[Proof]:
-        return [
-            (component, self._provers[component].tighten(plan, clock.share(share)))
-            for component, share in _shares(components)
-        ]
-
-    def _close(
-        self, components: list[Component], plan: Plan, nodes: int | None, clock: Clock
+    def _each_prover(
+        self,
+        step: Callable[[Prover, Plan, Clock], Move | None],
+        components: list[Component],
+        plan: Plan,
+        clock: Clock,
     ) -> list[Proof]:
+        """Take one step of each component's proof, in turn.
+
+        The time goes by the square root of their sizes, and what one leaves goes to the later ones.
+        """
+        weights = np.sqrt([len(each.pairs) for each in components])
+        shares = weights / weights[::-1].cumsum()[::-1]
         return [
-            (component, self._provers[component].close(plan, clock.share(share), nodes))
-            for component, share in _shares(components)
+            (component, step(self._provers[component], plan, clock.share(share)))
+            for component, share in zip(components, shares.tolist(), strict=True)
         ]
 
     def _accept(self, proofs: list[Proof]) -> None:
@@ -152,7 +162,7 @@ class JointSearch:
 
     def _partial_mip(self, pairs: Ints, choosing: Ints) -> PartialMip:
         plan, goal = self.best.plan, self._goal
-        movable = plan.take(np.isin(plan.pair, pairs))
+        movable = plan.of_pairs(pairs)
         if goal.budget:
             goal = Goal(movable.cavs + max(goal.budget - plan.cavs, 1e-12 * goal.budget))
         return PartialMip(self._catalogue, goal, movable, choosing)
@@ -187,9 +197,3 @@ class JointSearch:
                         return
             finally:
                 clock.cancel()
-
-
-def _shares(components: list[Component]) -> list[tuple[Component, float]]:
-    """Each one's share of the time that is left at its turn."""
-    weights = np.array([math.sqrt(len(each.pairs)) for each in components])
-    return list(zip(components, (weights / weights[::-1].cumsum()[::-1]).tolist(), strict=True))

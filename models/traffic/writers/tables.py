@@ -43,9 +43,8 @@ def _links(result: Any) -> dict[str, Any]:
 
 
 def _ends(result: Any, pairs: Sequence[int]) -> dict[str, Any]:
-    ids = result.network.pairs
     return {
-        name: [ids[pair][end] for pair in pairs]
+        name: [result.network.pairs[pair][end] for pair in pairs]
         for end, name in enumerate(("origin", "destination"))
     }
 

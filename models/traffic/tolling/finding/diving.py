@@ -27,8 +27,7 @@ def dive(catalogue: Catalogue, goal: Goal, plan: Plan, clock: Clock) -> Plan:
 
     Where that is too little, the LP moves the flow of the pairs that are still undecided.
     """
-    choices = catalogue.choices
-    demand, group = choices.network.demand, choices.group
+    demand, group = catalogue.choices.network.demand, catalogue.choices.group
     costs: VehicleCosts | None = None if goal.budget is None else _soft_tolls
     pairs = np.flatnonzero(group >= 0)
     pairs = pairs[(-demand[pairs]).argsort(kind="stable")]

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from colgen.support.arrays import Bools, Floats, Ints, owners, random_hashes
+from colgen.pricing.graphs.paths import Paths
+from colgen.support.arrays import Bools, Floats, Ints, random_hashes
 
 from ..model.catalogue import Catalogue
 from ..model.plans import Plan
@@ -45,13 +46,6 @@ class Exchanges:
         self._words, self._tables = random_hashes(len(catalogue.rows.links)), catalogue.tables
         self._hashes = np.empty(0, np.uint64)
 
-    def _update(self) -> None:
-        tables = self._tables = self._catalogue.tables
-        if len(self._hashes) != len(tables.time):
-            self._hashes = np.zeros(len(tables.time), np.uint64)
-            entries = tables.entries
-            np.add.at(self._hashes, owners(entries.indptr), self._words[entries.indices])
-
     def _movers(self, whole: Plan, detour: np.ndarray) -> tuple[Ints, Ints, Floats]:
         """Some records that can take the detour or undo it: each with that subpath, and a sign."""
         record, subpath = self._tables.candidates(self._catalogue.choices.group[whole.pair])
@@ -63,8 +57,11 @@ class Exchanges:
 
     def draw(self, plan: Plan, pairs: Ints) -> Iterator[tuple[Plan, Plan]]:
         """Some pairs' flows, and others with the same link flows. Those have no classes yet."""
-        self._update()
-        plan = plan.take(np.isin(plan.pair, pairs))
+        tables = self._tables = self._catalogue.tables
+        if len(self._hashes) != len(tables.time):  # The catalogue has grown.
+            rows = Paths(tables.entries.indptr.astype(int), tables.entries.indices.astype(np.int32))
+            self._hashes = rows.hashes(self._words)
+        plan = plan.of_pairs(pairs)
         counts = np.bincount(plan.pair)[plan.pair]
         if not (counts > 1).any():
             return

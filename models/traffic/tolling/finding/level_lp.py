@@ -15,6 +15,7 @@ from colgen.support.clock import Clock
 from ...control.oracles import BUILT_IN, PathOracles
 from ...control.rcp import indicator
 from ...control.sharing import ROW_NOISE, distinct, share
+from ...solving import unless_interrupted
 from ..model.catalogue import Catalogue
 from ..model.plans import Goal, Plan
 
@@ -166,15 +167,11 @@ class LevelLP:
             time_limit=self._clock.remaining,
             iteration_limit=_MOST_ROUNDS,
         )
-        if result.status == "interrupted":
-            raise KeyboardInterrupt
-        if result.solution is None:
+        if (solution := unless_interrupted(result).solution) is None:
             return None
-        commodity, subpath, controlled = np.array(result.solution.data).T
+        commodity, subpath, controlled = np.array(solution.data).T
         member, used, flow = share(
-            self._commodity, self._demand, commodity, result.solution.values * self._scale
+            self._commodity, self._demand, commodity, solution.values * self._scale
         )
-        time = self._catalogue.tables.time
-        return Plan(
-            self._pairs[member], subpath[used], time[subpath[used]], flow, controlled[used] > 0
-        )
+        time = self._catalogue.tables.time[subpath[used]]
+        return Plan(self._pairs[member], subpath[used], time, flow, controlled[used] > 0)

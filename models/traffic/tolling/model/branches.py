@@ -33,10 +33,11 @@ class Branch(NamedTuple):
 
     def along(self, flows: Mapping[int, float]) -> list[int]:
         """The rest of one of its subpaths, which follows the links with most flow."""
-        links: list[int] = []
-        for at, (fork, node) in enumerate(self.entries()):
-            links += fork.path_to_exit(node, () if at else self.visited, flows) or []
-        return links
+        return [
+            link
+            for at, (fork, node) in enumerate(self.entries())
+            for link in fork.path_to_exit(node, () if at else self.visited, flows) or []
+        ]
 
 
 def branches_off(forks: Sequence[ForkGraph], known: Sequence[set[int]]) -> Iterator[Branch]:

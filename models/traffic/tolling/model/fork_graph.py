@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import cast
 
 import igraph
 
@@ -160,9 +161,6 @@ class ForkGraphs(dict[int, ForkGraph]):
         return [self[fork] for fork in self.choices.group_forks[group].tolist()]
 
     def count(self, group: int) -> int | None:
-        total = 1
-        for fork in self.of_group(group):
-            if fork.count is None:
-                return None
-            total *= fork.count
-        return total
+        """The number of a group's subpaths, or None if one of its forks is too hard to count."""
+        counts = [fork.count for fork in self.of_group(group)]
+        return None if None in counts else math.prod(cast(list[int], counts))

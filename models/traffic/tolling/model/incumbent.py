@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import logging
-
 import attrs
 import numpy as np
 
 from colgen.support.arrays import Bools, Floats, Ints, totals
 from colgen.support.clock import Clock
 
+from ...solving import LOGGER
 from .plans import Goal, Plan
 
-_LOGGER = logging.getLogger("colgen.traffic")
 GAP = 1e-4
 """A bound this close to the objective counts as a proof."""
 
@@ -75,9 +73,9 @@ class Incumbent:
             self.history.append(step)
         if self._goal.budget is None:
             shares = (100 * value / self._demand.sum() for value in step[1:])
-            _LOGGER.info("Control ratio %.4f%%, at least %.4f%%", *shares)
+            LOGGER.info("Control ratio %.4f%%, at least %.4f%%", *shares)
         else:
-            _LOGGER.info("Revenue %.6g, at least %.6g", *step[1:])
+            LOGGER.info("Revenue %.6g, at least %.6g", *step[1:])
 
     def _replace(self, marked: Bools, source: Plan) -> None:
         self._keep(self.plan.take(~marked[self.plan.pair]).join(source.take(marked[source.pair])))

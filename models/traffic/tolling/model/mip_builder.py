@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 import colgen
-from colgen.problem.options import OptionKeywords
 from colgen.problem.program import Program
 from colgen.support.arrays import Floats, Ints
+from colgen.support.clock import Clock
 
 _NOISE = 1e-5  # In a row, from the assignment's gap. The plan that results is checked more closely.
 
@@ -48,7 +48,7 @@ class MipBuilder:
 
 
 def solve_mip(
-    program: Program, start: Floats, /, **options: Unpack[OptionKeywords]
+    program: Program, start: Floats, clock: Clock, gap: float, nodes: int | None
 ) -> tuple[colgen.Result, Floats | None]:
     """The result, and the values of its solution."""
     master = colgen.Master()
@@ -65,8 +65,16 @@ def solve_mip(
         )
         families[family] = own
     starts = {family: start[own] for family, own in families.items()}
-    options |= {"integer": True, "start": starts, "row_tolerance": _NOISE}
-    result = colgen.solve(master, **options)
+    with clock.in_force():
+        result = colgen.solve(
+            master,
+            integer=True,
+            start=starts,
+            row_tolerance=_NOISE,
+            time_limit=clock.remaining,
+            gap=gap,
+            node_limit=nodes,
+        )
     if result.solution is None:
         return result, None
     values = np.empty(len(start))

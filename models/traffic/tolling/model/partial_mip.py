@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple, Unpack
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +12,6 @@ from scipy import sparse
 from colgen.errors import SolverError
 from colgen.lp.backends.highs import HighsBackend
 from colgen.pricing.graphs.paths import Paths
-from colgen.problem.options import OptionKeywords
 from colgen.problem.program import Program
 from colgen.support.arrays import Floats, Ints, owners, totals
 from colgen.support.clock import Clock
@@ -79,12 +78,10 @@ class PartialMip:
     def _candidates(self, groups: Ints, loads: Floats) -> tuple[Candidates, sparse.csc_array]:
         """The known subpaths and then the branches, if they can carry flow, with their entries."""
         catalogue = self._catalogue
-        tables = self._tables
         branch_groups, branches, _ = self._unknown
-        group, subpath = tables.candidates(groups)
-        entries = tables.entries[:, subpath]
-        early = tables.time[subpath]
-        late = tables.time[subpath]
+        group, subpath = self._tables.candidates(groups)
+        entries = self._tables.entries[:, subpath]
+        early = late = self._tables.time[subpath]
         if branches:
             starts = catalogue.rows.entries(Paths.of(branch.links for branch in branches))
             entries = sparse.hstack([entries, starts], format="csc")
@@ -162,13 +159,13 @@ class PartialMip:
     def values(self, plan: Plan) -> Floats:
         """The variables at a plan that uses the same subpaths."""
         values = np.zeros(len(self.program.costs))
-        own = plan.take(np.isin(plan.pair, self.pairs))
+        own = plan.of_pairs(self.pairs)
         numbered = own._replace(
             pair=self.pairs.searchsorted(own.pair), subpath=self._position(own.subpath)
         )
         self.formulation.write(values, numbered._replace(flow=own.flow / self.flow_unit))
         if self._fork_flows:
-            self._fork_flows.write(values, plan.take(np.isin(plan.pair, self._unknown.fluid.pair)))
+            self._fork_flows.write(values, plan.of_pairs(self._unknown.fluid.pair))
         return values
 
     def new_subpaths(self, values: Floats) -> tuple[Ints, Paths]:
@@ -221,6 +218,7 @@ class PartialMip:
             answer = backend.solve_integer(self.program, start, clock, _QUICK_GAP, nodes)
         return Move(self.movable, self.plan(answer.values), answer.verdict == "optimal")
 
-    def solve(self, **options: Unpack[OptionKeywords]) -> Move:
-        result, values = solve_mip(self.program, self.values(self.movable), **options)
+    def solve(self, clock: Clock, gap: float, nodes: int | None) -> Move:
+        """Branch and bound through the engine, from the present flows."""
+        result, values = solve_mip(self.program, self.values(self.movable), clock, gap, nodes)
         return Move(self.movable, self.plan(values), result.status in ("optimal", "feasible"))

@@ -25,6 +25,9 @@ class Plan(NamedTuple):
     def take(self, chosen: Ints | Bools) -> Plan:
         return Plan._make(each[chosen] for each in self)
 
+    def of_pairs(self, pairs: Ints) -> Plan:
+        return self.take(np.isin(self.pair, pairs))
+
     def join(self, other: Plan) -> Plan:
         return Plan._make(np.concatenate(parts) for parts in zip(self, other, strict=True))
 

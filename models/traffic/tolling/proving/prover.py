@@ -13,6 +13,7 @@ from colgen.lp.backends.highs import HighsBackend
 from colgen.support.arrays import Floats, Ints
 from colgen.support.clock import Clock
 
+from ...solving import unless_interrupted
 from ..model.catalogue import Catalogue
 from ..model.incumbent import GAP, Component
 from ..model.mip_builder import solve_mip
@@ -64,7 +65,7 @@ class Prover:
 
     def _build(self, plan: Plan) -> None:
         catalogue, choosing = self._catalogue, self._choosing()
-        plan = plan.take(np.isin(plan.pair, self._component.pairs))
+        plan = plan.of_pairs(self._component.pairs)
         chooses = np.isin(plan.pair, choosing)
         with catalogue.lock:
             groups, branches = catalogue.branches(np.unique(catalogue.choices.group[choosing]))
@@ -148,10 +149,9 @@ class Prover:
                     return self._cut(relaxation, clock, self._enough(plan))
         return None
 
-    def close(self, plan: Plan, clock: Clock, nodes: int | None) -> Move | None:
+    def close(self, plan: Plan, clock: Clock, nodes: int | None = None) -> Move | None:
         """Branch and bound, again after each refinement. Returns the best plan that it finds."""
-        component = self._component
-        own = plan.take(np.isin(plan.pair, component.pairs))
+        own = plan.of_pairs(self._component.pairs)
         while not clock.expired and not clock.cancelled:
             if not self._is_current() or not self._is_cut or self._can_grow():
                 self.tighten(plan, clock.share(0.5 if self._has_all else 1.0))
@@ -160,15 +160,11 @@ class Prover:
             program, start = self._program, self._model.values(plan)
             for cuts in self._family().near(start, _CUTS_NEAR_PLAN):
                 program = with_cuts(program, *cuts)
-            with clock.in_force():
-                result, values = solve_mip(
-                    program, start, time_limit=clock.remaining, gap=0.9 * GAP, node_limit=nodes
-                )
+            result, values = solve_mip(program, start, clock, 0.9 * GAP, nodes)
             solved = result.status in ("optimal", "feasible")
             self._raise_bound(0.0 if result.status == "infeasible" else result.bound)
-            if result.status == "interrupted":
-                raise KeyboardInterrupt
-            if component.bound >= self._enough(plan):
+            unless_interrupted(result)
+            if self._component.bound >= self._enough(plan):
                 return None
             if values is not None and self._refine(values):
                 continue
@@ -178,7 +174,6 @@ class Prover:
             found = self._model.plan(values)
             if found is None and solved:  # Some pairs were fluid. They now keep their levels.
                 rest = PartialMip(self._catalogue, self._goal, own, self._model.pairs)
-                with clock.in_force():
-                    return rest.solve(time_limit=clock.remaining, gap=0.9 * GAP, node_limit=nodes)
+                return rest.solve(clock, 0.9 * GAP, nodes)
             return Move(own, found, solved)
         return None

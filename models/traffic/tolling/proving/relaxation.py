@@ -42,20 +42,17 @@ class Relaxation:
         self._mean: Floats | None = None
         backend.load(program._replace(integer=np.zeros(len(program.costs), bool)))
 
-    def _with_cuts(self, kept: slice | np.ndarray) -> Program:
-        return with_cuts(self._program, self._cuts[kept], self._lower[kept])
-
     @property
     def tightened(self) -> Program:
         """The program with the cuts that are tight."""
-        return self._with_cuts(self._ages == 0)
+        return with_cuts(self._program, self._cuts[self._ages == 0], self._lower[self._ages == 0])
 
     def solve(self, clock: Clock) -> bool:
         answer = self._backend.solve(clock)
         if answer.verdict != "optimal":
             return False
         self.values, self.duals = answer.values, answer.duals
-        self.bound = _dual_bound(self._with_cuts(slice(None)), answer.duals)
+        self.bound = _dual_bound(with_cuts(self._program, self._cuts, self._lower), answer.duals)
         slack = self._cuts @ answer.values > self._lower * (1 + 1e-6)
         self._ages = np.where(slack, self._ages + 1, 0)
         return True
@@ -70,14 +67,12 @@ class Relaxation:
         else:
             self._mean = _SMOOTHING * self._mean + (1 - _SMOOTHING) * self.values
             guide = np.where(self._mean < _FORGOTTEN, 0.0, self._mean)
-            if self._swap(*family.separate(self.values, _CUTS_PER_ROUND, guide)):
+            if self._add_cuts(family, guide):
                 return True
-        return self._cut_off_values(family)
+        return self._add_cuts(family)
 
-    def _cut_off_values(self, family: RoundingCuts) -> bool:
-        return self._swap(*family.separate(self.values, _CUTS_PER_ROUND))
-
-    def _swap(self, cuts: sparse.csr_array, lower: Floats) -> bool:
+    def _add_cuts(self, family: RoundingCuts, guide: Floats | None = None) -> bool:
+        cuts, lower = family.separate(self.values, _CUTS_PER_ROUND, guide)
         if not len(lower):
             return False
         kept = self._ages <= _MOST_AGE
@@ -90,8 +85,7 @@ class Relaxation:
 
     def dive(self, choosers: list[Ints], family: RoundingCuts, clock: Clock) -> Floats:
         """Round the choosers in turn, a few at a time. The LP then gives no bound any more."""
-        done, step = 0, Clock()
-        seconds, values = 0.0, self.values
+        done, seconds, values = 0, 0.0, self.values
         while True:
             parts = [values[own] for own in choosers[done:]]
             fractional = [at for at, y in enumerate(parts) if np.abs(y - y.round()).max() > 1e-6]
@@ -105,7 +99,7 @@ class Relaxation:
             if done == len(choosers):
                 return values
             self._backend.set_bounds(fixed, whole, whole)
-            if self.solve(clock) and self._cut_off_values(family):
+            if self.solve(clock) and self._add_cuts(family):
                 self.solve(clock)
             settled = np.concatenate(choosers[:done])
             self.values[settled] = values[settled]
