@@ -1,4 +1,9 @@
-"""The Pareto frontier of revenue and control (section 5.3)."""
+"""The Pareto frontier of revenue and control (section 5.3).
+
+The ZRCR is solved first, since it is the largest budget worth having, and then the budget of 0.
+These ends get about twice the time of an inner point, because all inner points start from their
+plans.
+"""
 
 from __future__ import annotations
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -47,7 +47,10 @@ class Found(NamedTuple):
 
 
 class Joint:
-    """Everything that the JCPs of one network share."""
+    """Everything that the JCPs of one network share, above all the subpaths found so far.
+
+    A ``ratio`` is a control budget as a share of all trips, and None stands for JCP-ZR.
+    """
 
     def __init__(
         self,
@@ -57,6 +60,7 @@ class Joint:
         oracles: PathOracles,
         threads: int | None,
     ) -> None:
+        """Only a precise optimum gets a catalogue, since ties cannot be told on any other."""
         if not path_cap >= 0 or not 0 <= time_tie < math.inf:
             raise InputError("The path cap and the width of time ties must be 0 or more")
         self._optimum = optimum
@@ -71,7 +75,9 @@ class Joint:
         if self._catalogue is not None:
             warn_of_loose_links(self._catalogue.choices)
 
-    def __reduce__(self) -> Any:
+    def __reduce__(
+        self,
+    ) -> tuple[type[Joint], tuple[Assignment, int, float, PathOracles, int | None]]:
         return Joint, (self._optimum, self._path_cap, self._time_tie, self._oracles, self._threads)
 
     def _goal(self, ratio: float | None) -> Goal:
@@ -80,7 +86,10 @@ class Joint:
     def search(
         self, ratio: float | None, seconds: float, starts: Sequence[Found] = ()
     ) -> Found | None:
-        """Solve JCP-ZR for None, else JCP(D). Without a precise optimum there is no search."""
+        """Search for so many seconds. Without a precise optimum, there is no search and no result.
+
+        The ``starts`` may come from another catalogue, so their subpaths are numbered anew.
+        """
         catalogue, clock = self._catalogue, Clock(seconds)
         if catalogue is None:
             return None
@@ -102,6 +111,11 @@ class Joint:
         return Found(best.plan, subpaths, best.bound, status, columns, best.history, prices)
 
     def _prices(self, components: list[Component]) -> tuple[Floats, float] | None:
+        """The link prices of all components, and the price of a CAV, in the form that is saved.
+
+        Components share no link row, so their duals do not overlap. With a budget there is just
+        one.
+        """
         assert self._catalogue is not None
         rows, priced = self._catalogue.rows, [each.link_duals for each in components]
         if not any(priced):
@@ -119,6 +133,7 @@ class Joint:
         return Joint(*self.__reduce__()[1]).search(ratio, seconds, starts)
 
     def _flows(self, found: Found) -> PathFlows:
+        """A plan's flows on whole paths, with the pairs that have no choice added."""
         assert self._catalogue is not None
         choices, plan = self._catalogue.choices, found.plan
         same, first = distinct(found.subpaths.hashes(choices.words))
@@ -128,6 +143,7 @@ class Joint:
         )
 
     def _as_assigned(self, ratio: float | None) -> PathFlows:
+        """The assignment's own paths with good classes, for when there is no plan to trust."""
         paths = self._optimum.paths
         times = paths.links.sums(self._optimum.link_times)
         plan = Plan(paths.pair, np.arange(len(paths)), times, paths.flow, paths.controlled)
@@ -136,6 +152,7 @@ class Joint:
         )
 
     def _tolled(self, paths: PathFlows) -> tuple[PathFlows, Floats]:
+        """The paths with their tolls, and each pair's level. A toll within the ties counts as 0."""
         times = paths.links.sums(self._optimum.link_times)
         plan = Plan(paths.pair, paths.pair, times, paths.flow, paths.controlled)
         tolls = plan.tolls(self._count)
@@ -143,6 +160,11 @@ class Joint:
         return attrs.evolve(paths, toll=tolls), plan.levels(self._count)
 
     def policy(self, ratio: float | None, found: Found | None, seconds: float) -> Policy:
+        """The policy of a search's outcome.
+
+        If there is none, or if its flows miss the optimum's, the assignment's own paths stand in.
+        The bound does not depend on the flows, so it is kept.
+        """
         optimum, paths = self._optimum, found and self._flows(found)
         status = found.status if found else unproven(optimum)
         if paths is None or not reproduces(optimum, paths):
@@ -189,6 +211,7 @@ def _solve(
     cav_oracle: PathOracle | None,
     threads: int | None,
 ) -> Policy:
+    """One JCP from start to end. The time limit includes the assignment."""
     clock = Clock(time_limit)
     optimum = as_optimum(source, clock, threads)
     started = clock.elapsed

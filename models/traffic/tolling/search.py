@@ -1,4 +1,8 @@
-"""The search for one JCP: price, dive, improve by neighbourhoods, and prove."""
+"""The search for one JCP, which shares its time between finding plans and proving bounds.
+
+Every plan that it keeps is feasible and every bound is true, so it can stop at any moment. The
+order of its steps and their shares of the time decide only how soon the two meet.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,85 +24,135 @@ from ..control.oracles import PathOracles
 from .finding.diving import dive
 from .finding.exchanges import Exchanges
 from .finding.level_lp import LevelLP
-from .finding.neighbourhoods import Neighbourhoods
+from .finding.neighbourhoods import NEIGHBOURHOODS, Neighbourhoods
 from .model.catalogue import Catalogue
 from .model.incumbent import Component, Incumbent
 from .model.partial_mip import Move, PartialMip
 from .model.plans import Goal, Plan
 from .proving.prover import Prover
 
-_FIRST_SIZE, _NODES = 20, 100  # Many small neighbourhoods gained far more than a few large ones.
-_SMALL, _SMALL_NODES = 400, 500  # Pairs in a component whose proof is tried early, in one thread.
-_FIRST_TURN, _GROWTH = 4.0, 4  # Seconds. Each turn starts its search tree anew, from a better plan.
-_PATIENCE = 5.0  # Seconds for one neighbourhood.
-_LATE_STOP = 3.0  # Seconds by which HiGHS may overrun its limit on a large program.
+
+class SearchSettings(NamedTuple):
+    """The tuning constants of ``JointSearch``.
+
+    A share is the most that a step may take of the time that is left when it starts.
+    """
+
+    pricing_share: float = 0.1
+    """For the best flows at given levels. It is one LP, and is solved many times."""
+    listing_share: float = 0.2
+    """For listing the subpaths of small groups. It is a shortcut, which pricing can replace."""
+    first_bounds_share: float = 0.6
+    """For the provers' LPs. They give most of the bound, so they get most of the time."""
+    diving_share: float = 0.4
+    """For a dive. It gives the first good plan, and is worth little unless it finishes."""
+    small_pairs: int = 400
+    """A component with no more pairs is proven early and in one thread, which is repeatable."""
+    small_share: float = 0.3
+    """For those early proofs together. Large components still need most of the time."""
+    small_nodes: int = 500
+    """An early proof gives up after so many nodes, and waits for a better plan."""
+    proving_share: float = 0.5
+    """Where provers have no thread of their own, they and the heuristics get half a turn each."""
+    first_turn: float = 4.0
+    """Seconds. It is short, because each turn starts its search trees anew from a better plan."""
+    turn_growth: int = 4
+    """Each turn is so many times the one before, so the abandoned trees cost little in all."""
+    late_stop: tuple[float, float] = 3.0, 0.9
+    """HiGHS may overrun its limit. So a prover's thread is told to stop so many seconds early, but
+    keeps at least this share of its turn."""
+
+
+SETTINGS = SearchSettings()
 Proof = tuple[Component, Move | None]
 
 
 class JointSearch:
-    """Each step takes a share of the time that is left, and ``best`` always holds a result."""
+    """Improves ``best``, which always holds a feasible plan and a true bound."""
 
     def __init__(
         self, catalogue: Catalogue, goal: Goal, oracles: PathOracles, threads: int | None
     ) -> None:
         self._catalogue, self._goal, self._oracles = catalogue, goal, oracles
         self._group, self._demand = catalogue.choices.group, catalogue.choices.network.demand
-        self._nearby, self._size = Neighbourhoods(catalogue), float(_FIRST_SIZE)
+        self._nearby, self._size = Neighbourhoods(catalogue), float(NEIGHBOURHOODS.first_size)
         self._exchanges = Exchanges(catalogue, self._nearby.random)
         self._threads = thread_count(threads)
         self.best = Incumbent(goal, catalogue.start, self._demand, self._nearby.components())
         self._provers = {each: Prover(catalogue, goal, each) for each in self.best.components}
 
     def run(self, clock: Clock, path_cap: int, starts: Sequence[Plan] = ()) -> None:
+        """Search until the plan is proven or the time is up. ``starts`` are plans of other JCPs.
+
+        1. Price the best flows for the present levels, and list the subpaths of small groups.
+        2. Dive for a first good plan and improve it, while the provers solve their LPs. A budget
+           lies between the two ends of the frontier, so then there is a dive for each end.
+        3. Try to prove the small components with short search trees.
+        4. In turns of growing length, improve the plan by neighbourhoods beside branch and bound.
+        """
         best = self.best
         for start in starts:
             best.offer(start)
         best.report()
         if best.proven or clock.expired:
             return
-        self._reprice(best.plan, clock.share(0.1))
-        self._catalogue.complete_small_groups(path_cap, clock.share(0.2))
-        self._centre(clock.share(0.1))
-        unsettled, turn = best.unsettled(), clock.share(0.6)
-        is_small = all(len(each.pairs) <= _SMALL for each in unsettled)
+        self._reprice(best.plan, clock.share(SETTINGS.pricing_share))
+        self._catalogue.complete_small_groups(path_cap, clock.share(SETTINGS.listing_share))
+        self._centre(clock.share(SETTINGS.pricing_share))
+        unsettled, turn = best.unsettled(), clock.share(SETTINGS.first_bounds_share)
+        is_small = all(len(each.pairs) <= SETTINGS.small_pairs for each in unsettled)
         tighten = partial(self._each_prover, Prover.tighten, unsettled, best.plan)
         with self._beside(tighten, turn, is_small) as proving:
             for goal in [Goal(None), Goal(0.0)] if self._goal.budget else [self._goal]:
                 if not starts and not best.proven:
-                    dived = dive(self._catalogue, goal, best.plan, clock.share(0.4))
+                    dived = dive(
+                        self._catalogue, goal, best.plan, clock.share(SETTINGS.diving_share)
+                    )
                     best.offer(dived)
-                    self._reprice(self._goal.classify(dived, len(self._group)), clock.share(0.1))
+                    self._reprice(
+                        self._goal.classify(dived, len(self._group)),
+                        clock.share(SETTINGS.pricing_share),
+                    )
             if proving:
                 self._improve(turn, proving.done)
-        small = [each for each in best.unsettled() if len(each.pairs) <= _SMALL]
+        small = [each for each in best.unsettled() if len(each.pairs) <= SETTINGS.small_pairs]
         self._accept(
             self._each_prover(
-                partial(Prover.close, nodes=_SMALL_NODES), small, best.plan, clock.share(0.3)
+                partial(Prover.close, nodes=SETTINGS.small_nodes),
+                small,
+                best.plan,
+                clock.share(SETTINGS.small_share),
             )
         )
-        seconds = _FIRST_TURN
+        seconds = SETTINGS.first_turn
         while (unsettled := best.unsettled()) and not clock.expired:
-            is_last = clock.remaining < (1 + _GROWTH / 2) * seconds
+            is_last = clock.remaining < (1 + SETTINGS.turn_growth / 2) * seconds
             turn = clock.lasting(clock.remaining if is_last else seconds)
             with self._beside(
                 partial(self._each_prover, Prover.close, unsettled, best.plan), turn
             ) as proving:
                 self._improve(turn, partial(self._has_settled, proving))
             if not best.proven:
-                self._reprice(best.plan, clock.share(0.1))
-            seconds *= _GROWTH
+                self._reprice(best.plan, clock.share(SETTINGS.pricing_share))
+            seconds *= SETTINGS.turn_growth
 
     @contextmanager
     def _beside(
         self, task: Callable[[Clock], list[Proof]], clock: Clock, first: bool = False
     ) -> Iterator[Future[list[Proof]] | None]:
-        """Work on the bounds in a thread of its own, or else first, for half of the time."""
+        """Run a task of the provers in a thread beside the ``with`` block, and take its outcome.
+
+        With one thread, or if ``first`` is set, the task runs before the block, which then gets
+        None in place of a future. A task that is still running when the plan is proven is
+        cancelled.
+        """
         if first or self._threads == 1:
-            self._accept(task(clock.share(0.5)))
+            self._accept(task(clock.share(SETTINGS.proving_share)))
             yield None
             return
         with ThreadPoolExecutor(1) as pool:
-            clock = clock.lasting(max(0.9 * clock.remaining, clock.remaining - _LATE_STOP))
+            early, least = SETTINGS.late_stop
+            clock = clock.lasting(max(least * clock.remaining, clock.remaining - early))
             proving = pool.submit(task, clock)
             try:
                 yield proving
@@ -125,6 +180,10 @@ class JointSearch:
         ]
 
     def _accept(self, proofs: list[Proof]) -> None:
+        """Offer the provers' plans, and note which components they have searched to the end.
+
+        It empties the list, so that an outcome that is looked at twice counts once.
+        """
         while proofs:
             component, move = proofs.pop()
             if move is not None:
@@ -133,6 +192,7 @@ class JointSearch:
         self.best.report()
 
     def _has_settled(self, proving: Future[list[Proof]] | None) -> bool:
+        """Take the provers' outcome if it is ready, and return whether nothing is left to gain."""
         if proving and proving.done():
             self._accept(proving.result())
         return not self.best.unsettled()
@@ -145,7 +205,10 @@ class JointSearch:
             self.best.offer(program.solve(plan, self._oracles))
 
     def _centre(self, clock: Clock) -> None:
-        """Where subpaths are too many to know, try the level nearest to each pair's mean time."""
+        """Where subpaths are too many to know, try the level nearest to each pair's mean time.
+
+        The link flows fix the total time, so a pair that keeps to one level most likely fits there.
+        """
         catalogue, plan, group = self._catalogue, self.best.plan, self._group
         pairs = np.flatnonzero(~np.append(catalogue.complete, True)[group] & (self.best.costs > 0))
         means = totals(plan.pair, plan.flow * plan.time, len(group)) / self._demand
@@ -161,6 +224,9 @@ class JointSearch:
             self._reprice(plan, clock, levels)
 
     def _partial_mip(self, pairs: Ints, choosing: Ints) -> PartialMip:
+        """The MIP of a neighbourhood. Its budget is its own CAVs, and those that the plan has
+        spare.
+        """
         plan, goal = self.best.plan, self._goal
         movable = plan.of_pairs(pairs)
         if goal.budget:
@@ -168,6 +234,10 @@ class JointSearch:
         return PartialMip(self._catalogue, goal, movable, choosing)
 
     def _draw(self, unsettled: list[Component]) -> tuple[Ints, Ints]:
+        """Draw a component in proportion to its gap, and a neighbourhood within it.
+
+        Unless there is a budget to share, it first tries an exchange there, which is quick.
+        """
         best, nearby = self.best, self._nearby
         gaps = np.array([max(best.excess(component), 1e-300) for component in unsettled])
         chosen = unsettled[nearby.random.choice(len(gaps), p=gaps / gaps.sum())]
@@ -177,7 +247,11 @@ class JointSearch:
         return nearby.draw(best.plan, best.costs, chosen.pairs, int(self._size))
 
     def _improve(self, clock: Clock, is_done: Callable[[], bool]) -> None:
-        """Solve neighbourhoods again, while there is time and something to gain."""
+        """Large neighbourhood search: solve small MIPs around the plan while there is time.
+
+        The workers solve them side by side, and this thread alone changes the plan. Neighbourhoods
+        grow after one is solved to the end, and shrink after one is not.
+        """
         best, workers = self.best, max(1, self._threads - 1)
         running, clock = deque[Future[Move]](), clock.share(1.0)
         with ThreadPoolExecutor(workers) as pool:
@@ -186,13 +260,13 @@ class JointSearch:
                     unsettled = [] if clock.expired else best.unsettled()
                     if unsettled and len(running) < workers:
                         problem = self._partial_mip(*self._draw(unsettled))
-                        patience = clock.lasting(min(clock.remaining, _PATIENCE))
-                        running.append(pool.submit(problem.improve, patience, _NODES))
+                        patience = clock.lasting(min(clock.remaining, NEIGHBOURHOODS.seconds))
+                        running.append(pool.submit(problem.improve, patience, NEIGHBOURHOODS.nodes))
                     elif running:
                         move = running.popleft().result()
                         best.change(move.before, move.after)
-                        factor = 1.02 if move.solved else 0.87
-                        self._size = min(max(10.0, self._size * factor), 400.0)
+                        factor = NEIGHBOURHOODS.size_factors[move.solved]
+                        self._size = float(np.clip(self._size * factor, *NEIGHBOURHOODS.sizes))
                     else:
                         return
             finally:

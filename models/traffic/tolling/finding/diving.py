@@ -13,19 +13,25 @@ from ..model.catalogue import Catalogue
 from ..model.plans import Goal, Plan
 from .level_lp import LevelLP, VehicleCosts
 
-_STEPS = 120  # LP solves, with the smallest batches for the largest pairs.
-_STEPS_WITH_TOLLS = 40  # Those LPs are slower, and finer steps gained nothing.
+_STEPS = 120  # LP solves. The largest pairs are hardest to fit, so they get the smallest batches.
+_STEPS_WITH_TOLLS = 40  # Those LPs are slower, and a level that fits badly costs only a toll.
+_TIME_SHARE = (
+    0.7  # The steps are planned for this share of the time, since later LPs may be slower.
+)
 _ABOVE_LEVEL = 10.0  # Flow above a level raises it for the whole pair, so it is charged more.
 
 
 def _soft_tolls(toll: Floats) -> tuple[Floats, Floats]:
+    """Costs under which SVs may exceed their level at a price, so that every LP is feasible."""
     return np.where(toll >= 0, toll, -_ABOVE_LEVEL * toll), np.full(len(toll), np.inf)
 
 
 def dive(catalogue: Catalogue, goal: Goal, plan: Plan, clock: Clock) -> Plan:
-    """Each pair takes the level at which its group's undecided flow has most room.
+    """Flows for levels that are fixed batch by batch. The caller must give them their classes.
 
-    Where that is too little, the LP moves the flow of the pairs that are still undecided.
+    Each pair of a batch takes the level at which its group's undecided flow is largest. Where that
+    is less than its demand, the LP makes room by moving the undecided pairs, which cost nothing
+    yet. Every LP keeps the link flows, so the flows are feasible wherever the dive stops.
     """
     demand, group = catalogue.choices.network.demand, catalogue.choices.group
     costs: VehicleCosts | None = None if goal.budget is None else _soft_tolls
@@ -58,6 +64,6 @@ def dive(catalogue: Catalogue, goal: Goal, plan: Plan, clock: Clock) -> Plan:
             break
         plan = moved
         # An unfinished dive is worth little, so take longer strides where time would run out.
-        affordable = max(1.0, 0.7 * clock.remaining / (clock.elapsed - started))
+        affordable = max(1.0, _TIME_SHARE * clock.remaining / (clock.elapsed - started))
         stride = max(1 / steps, (1 - progress) / affordable + 1e-9)
     return plan

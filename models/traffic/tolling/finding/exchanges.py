@@ -1,6 +1,9 @@
-"""Makes a split pair whole, by moving whole pairs over the same detour. That is a subset sum.
+"""Makes a split pair whole, by moving whole pairs over the same detour.
 
-Branch and bound is slow to find one to the last digit, and meeting in the middle is not.
+If the smaller part of a split pair joins its main part, the links of one detour lose that flow.
+Other pairs can put it back by taking the same detour, or take more away by leaving it. They stay
+whole if their signed demands add up to that flow, which is a subset sum. Branch and bound is slow
+to find one to the last digit, so it is found by meeting in the middle.
 """
 
 from __future__ import annotations
@@ -15,11 +18,11 @@ from colgen.support.arrays import Bools, Floats, Ints, random_hashes
 from ..model.catalogue import Catalogue
 from ..model.plans import Plan
 
-_MOST_ITEMS = 26
+_MOST_ITEMS = 26  # Each half then has 8,192 sums, which is little work beside a neighbourhood.
 
 
 def _subset_sums(items: Floats) -> Floats:
-    """The bits of a sum's position say which items are in it."""
+    """The sums of all subsets. The bits of a sum's position say which items are in it."""
     sums = np.zeros(1)
     for item in items:
         sums = np.append(sums, sums + item)
@@ -27,7 +30,10 @@ def _subset_sums(items: Floats) -> Floats:
 
 
 def _nearest_subsets(items: Floats, target: float) -> Iterator[Bools]:
-    """Those whose sums are nearest to the target from below and from above."""
+    """The subsets whose sums are nearest to the target, from below and from above.
+
+    For each sum of the first half of the items, bisection finds the best partner in the second.
+    """
     half = len(items) // 2
     low, high = _subset_sums(items[:half]), _subset_sums(items[half:])
     order = high.argsort(kind="stable")
@@ -56,7 +62,11 @@ class Exchanges:
         return record[found], subpath[found], sign[found]
 
     def draw(self, plan: Plan, pairs: Ints) -> Iterator[tuple[Plan, Plan]]:
-        """Some pairs' flows, and others with the same link flows. Those have no classes yet."""
+        """Up to two exchanges for a random split pair, each as the flows before and after.
+
+        Both load the links alike. What the subset misses stays split, and an exchange is offered
+        only if that is less than before. The new flows have no classes yet.
+        """
         tables = self._tables = self._catalogue.tables
         if len(self._hashes) != len(tables.time):  # The catalogue has grown.
             rows = Paths(tables.entries.indptr.astype(int), tables.entries.indices.astype(np.int32))

@@ -1,4 +1,10 @@
-"""The best flows once each pair's level is fixed: the RCP's master, priced with time windows."""
+"""The best flows once each pair's level is fixed, by column generation.
+
+With the levels fixed, each subpath has a known cost for an SV and for a CAV, so the JCP is an LP.
+Its rows are the demands, the link flows and the budget. Pricing looks first among the known
+subpaths, and then searches for new ones. That search is a heuristic, so the LP gives a plan and no
+bound.
+"""
 
 from __future__ import annotations
 
@@ -21,10 +27,17 @@ from ..model.plans import Goal, Plan
 
 # From each subpath's level minus its time: the cost of an SV and of a CAV, infinite where barred.
 VehicleCosts = Callable[[Floats], tuple[Floats, Floats]]
-_MOST_ROUNDS = 1000
+_MOST_ROUNDS = 1000  # A guard for solves without a time limit. Any round's solution is a plan.
 
 
 def costs_per_vehicle(goal: Goal) -> VehicleCosts:
+    """The true costs of a JCP.
+
+    Without revenue, SVs may use only subpaths at their level, and each CAV elsewhere costs 1. With
+    a budget, SVs pay the toll of any subpath up to their level, and CAVs are free. A CAV at the
+    level itself would gain nothing, so it gets no column.
+    """
+
     def costs(toll: Floats) -> tuple[Floats, Floats]:
         if goal.budget is None:
             return np.where(toll == 0, 0.0, np.inf), np.where(toll == 0, np.inf, 1.0)
@@ -48,6 +61,7 @@ class LevelLP:
         clock: Clock,
         costs: VehicleCosts | None = None,
     ) -> None:
+        """State the rows, in mean demands. ``costs`` replace the true costs of the goal."""
         self._catalogue = catalogue
         self._goal = goal
         self._costs = costs or costs_per_vehicle(goal)
@@ -70,6 +84,7 @@ class LevelLP:
         self._budget = self._master.add_rows("budget", upper=budget)
 
     def _both_costs(self, commodity: Ints, subpath: Ints) -> Floats:
+        """Two rows: the cost of an SV and of a CAV, for each commodity on its subpath."""
         toll = self._level[commodity] - self._catalogue.tables.time[subpath]
         return np.array(self._costs(np.nan_to_num(toll)))
 
@@ -86,7 +101,7 @@ class LevelLP:
         )
 
     def known_subpaths(self, duals: colgen.Duals) -> colgen.ColumnBatch:
-        """Each commodity's best column among the subpaths in the catalogue."""
+        """Each commodity's best column among the known subpaths, if it would improve the LP."""
         tables = self._catalogue.tables
         commodity, subpath = tables.candidates(self._group)
         costs = self._both_costs(commodity, subpath)
@@ -102,7 +117,7 @@ class LevelLP:
         )
 
     def _any_subpaths(self, prices: Floats) -> tuple[Ints, Paths]:
-        """The MMTTP, for one pair of each incomplete group."""
+        """The cheapest subpath at any time (the MMTTP), for each group with unknown subpaths."""
         catalogue, choices = self._catalogue, self._catalogue.choices
         pairs = np.sort(self._pairs[np.unique(choices.group[self._pairs], return_index=True)[1]])
         pairs = pairs[~catalogue.complete[choices.group[pairs]]]
@@ -116,7 +131,11 @@ class LevelLP:
         return choices.group[pairs[found]], choices.subpaths(paths.take(found), pairs[found])
 
     def _level_subpaths(self, prices: Floats) -> tuple[Ints, Paths]:
-        """The SP within each commodity's window: at its level or, with tolls, up to that."""
+        """The cheapest subpath that each commodity's SVs may use (the SP), with its group.
+
+        Its time must be at the level or, with tolls, up to that. The toll is the level less the
+        time, so it enters the search as a link weight of minus the time.
+        """
         catalogue, choices = self._catalogue, self._catalogue.choices
         chosen = np.flatnonzero(~catalogue.complete[self._group] & ~np.isnan(self._level))
         chosen = chosen[self._example[chosen].argsort()]
@@ -145,7 +164,10 @@ class LevelLP:
         return self.known_subpaths(duals)
 
     def solve(self, start: Plan, oracles: PathOracles | None = None) -> Plan | None:
-        """Start from a plan's subpaths. With oracles, pricing looks beyond the catalogue."""
+        """The best plan that is found from a plan's subpaths, or None if there is none in time.
+
+        Only with ``oracles`` does pricing look beyond the catalogue.
+        """
         self._oracles = oracles or BUILT_IN
         time = self._catalogue.tables.time
         keys = np.unique(

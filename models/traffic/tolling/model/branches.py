@@ -41,7 +41,12 @@ class Branch(NamedTuple):
 
 
 def branches_off(forks: Sequence[ForkGraph], known: Sequence[set[int]]) -> Iterator[Branch]:
-    """Each unknown subpath through these forks is in exactly one. Each ends where paths part."""
+    """Split the unknown subpaths through these forks into branches, so that each is in just one.
+
+    It follows the known subpaths, given as sets of links, from the entry. A link that none of them
+    takes next starts a branch. That branch runs on to the next node with a choice, so that its
+    range of times is as narrow as it can be. If no choice is left, it is a single subpath.
+    """
     stack = [(Branch((), forks, forks[0].entry, frozenset([forks[0].entry])), known)]
     while stack:
         branch, known = stack.pop()

@@ -22,7 +22,7 @@ from .fork_graph import ForkGraphs
 from .plans import Plan
 from .windows import WindowSearch
 
-MOST_LISTED = 300_000  # Paths of all pairs together.
+MOST_LISTED = 300_000  # Paths of all pairs together. Each becomes a variable of the prover.
 
 
 class Tables(NamedTuple):
@@ -56,6 +56,7 @@ class Catalogue:
     """
 
     def __init__(self, choices: Choices, widths: Floats) -> None:
+        """``widths`` are the pairs' ties in time. A group takes the narrowest of its pairs'."""
         self.choices, self.graphs = choices, ForkGraphs(choices)
         count, choosing = len(choices.group_forks), choices.group >= 0
         self.widths = np.full(count, np.inf)
@@ -76,6 +77,7 @@ class Catalogue:
         )
 
     def _level(self, group: int, time: float) -> float:
+        """The group's level within a tie of this time. If there is none, the time becomes one."""
         levels = self._levels[group]
         position = bisect.bisect_left(levels, time - self.widths[group])
         if position == len(levels) or levels[position] > time + self.widths[group]:
@@ -100,6 +102,7 @@ class Catalogue:
 
     @property
     def tables(self) -> Tables:
+        """The arrays of the subpaths known so far. They are built again after any addition."""
         with self.lock:
             if self._tables is None:
                 group, time = np.array(self._group, np.int64), np.array(self._time)
@@ -109,9 +112,10 @@ class Catalogue:
             return self._tables
 
     def branches(self, groups: Ints) -> tuple[Ints, list[Branch]]:
-        """What is unknown of these groups, with the group of each branch. Hold the lock.
+        """The branches of these groups' unknown subpaths, and first the group of each.
 
-        A branch that is a single subpath becomes known instead.
+        A branch that is a single subpath becomes known instead, and a group with no branch left is
+        marked as complete. The caller must hold the lock for as long as it relies on the answer.
         """
         tables, groups = self.tables, groups[~self.complete[groups]]
         wide: list[tuple[int, Branch]] = []

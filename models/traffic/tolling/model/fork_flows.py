@@ -1,4 +1,9 @@
-"""Flow on subpaths that are not known, as flow on the links of each fork."""
+"""Flow on subpaths that are not known, as flow on the links of each fork.
+
+Any flow on subpaths conserves flow at the nodes of a fork. So variables for the links, with a row
+for each node, can stand for all unknown subpaths at once. They forget which subpath a vehicle is
+on, and so its time, which makes this a relaxation.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +22,7 @@ from .catalogue import Catalogue
 from .mip_builder import MipBuilder
 from .plans import Plan
 
-_PATHS_PER_BRANCH = 3  # That one solution gives rise to.
+_PATHS_PER_BRANCH = 3  # The most new subpaths from one solution, so that programs grow slowly.
 
 
 class BranchFlows(NamedTuple):
@@ -29,18 +34,24 @@ class BranchFlows(NamedTuple):
 
 
 class ForkFlows:
-    """Carries each branch's flow to the end of its forks, and the ``fluid`` pairs through theirs.
+    """Carries each branch's flow to the end of its forks, and the relaxed pairs through theirs.
 
-    Those pairs are thereby freed from the rule of one level, and cost nothing.
+    A *relaxed* pair need not choose a level, and costs nothing.
     """
 
     def __init__(
-        self, catalogue: Catalogue, mip: MipBuilder, loading: BranchFlows, fluid: Plan, unit: float
+        self,
+        catalogue: Catalogue,
+        mip: MipBuilder,
+        loading: BranchFlows,
+        relaxed: Plan,
+        unit: float,
     ) -> None:
+        """Add to ``mip`` a variable for each link and a row for each node of the forks in use."""
         choices = catalogue.choices
         self._catalogue, self._loading, self._unit = catalogue, loading, unit
         network, nodes = choices.network, len(choices.network.node_ids)
-        crossed = choices.group_forks.take(choices.group[fluid.pair])
+        crossed = choices.group_forks.take(choices.group[relaxed.pair])
         joined = Paths.of(
             [fork.number for fork, _ in branch.entries()] for branch in loading.branches
         )
@@ -53,7 +64,7 @@ class ForkFlows:
         # A row for each node of each fork but the exit: what leaves, less what enters or joins.
         keys, tail = np.unique(self._fork * nodes + network.tails[self.links], return_inverse=True)
         entries = crossed.links.astype(np.int64) * nodes + choices.fork_ends[crossed.links, 0]
-        supply = totals(keys.searchsorted(entries), fluid.flow[owners(crossed.first)], len(keys))
+        supply = totals(keys.searchsorted(entries), relaxed.flow[owners(crossed.first)], len(keys))
         rows = mip.rows(len(keys), supply / unit, supply / unit)
         mip.add(rows[tail], self.variables)
         inner = network.heads[self.links] != choices.fork_ends[self._fork, 1]
@@ -63,19 +74,23 @@ class ForkFlows:
         joins = Paths(joined.first, joins.astype(np.int32)).take(loading.of_variable)
         mip.add(rows[joins.links], loading.variables[owners(joins.first)], -1.0)
 
-    def write(self, values: Floats, fluid: Plan) -> None:
-        """Set the variables to the fluid pairs' flows in a plan."""
+    def write(self, values: Floats, relaxed: Plan) -> None:
+        """Set the variables to the relaxed pairs' flows in a plan."""
         catalogue, choices = self._catalogue, self._catalogue.choices
-        if not len(fluid.pair):
+        if not len(relaxed.pair):
             return
-        subpaths = catalogue.subpaths.take(fluid.subpath)
-        crossed = choices.group_forks.take(choices.group[fluid.pair])
-        on_forks = membership(crossed, len(choices.forks)).T * fluid.flow
+        subpaths = catalogue.subpaths.take(relaxed.subpath)
+        crossed = choices.group_forks.take(choices.group[relaxed.pair])
+        on_forks = membership(crossed, len(choices.forks)).T * relaxed.flow
         on_links = sparse.csr_array(on_forks @ membership(subpaths, choices.link_count))
         values[self.variables] = on_links[self._fork, self.links] / self._unit
 
     def subpaths_in_use(self, values: Floats) -> list[tuple[int, list[int]]]:
-        """New subpaths along a solution's flow, with their branches. Each in use gets some."""
+        """New subpaths along a solution's flow, each with the number of its branch.
+
+        For each branch in use, it follows the busiest links to the exit, takes that subpath's flow
+        off them, and repeats while some of the branch's flow is left.
+        """
         branches, variables, of_variable = self._loading
         loads = totals(of_variable, values[variables], len(branches))
         left: dict[int, dict[int, float]] = defaultdict(dict)

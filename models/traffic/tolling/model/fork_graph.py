@@ -6,7 +6,6 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import cast
 
 import igraph
 
@@ -33,7 +32,10 @@ class ForkGraph:
 
     @cached_property
     def positions(self) -> dict[int, int]:
-        """Each node's position in an order that all links follow, unless they close a cycle."""
+        """Each node's position in an order that all links follow, unless they close a cycle.
+
+        It is the reverse of the order in which a depth-first search finishes the nodes.
+        """
         finished = []
         seen = {self.entry, self.exit}
         stack = [(self.entry, iter(self.leaving[self.entry]))]
@@ -67,7 +69,11 @@ class ForkGraph:
 
     @cached_property
     def spans(self) -> dict[int, tuple[float, float]]:
-        """From each node, no simple way to the exit takes less or more time."""
+        """For each node, two times between which every simple way from it to the exit lies.
+
+        Without cycles, one pass backwards gives the exact ends. With cycles, a pass for each node
+        covers all simple ways, and also some that repeat a node, which only widens the span.
+        """
         spans = dict.fromkeys(self.positions, (math.inf, -math.inf)) | {self.exit: (0.0, 0.0)}
         for _ in range(len(spans) if self.has_cycles else 1):
             before = dict(spans)
@@ -112,7 +118,12 @@ class ForkGraph:
         return counts[self.positions[self.exit]]
 
     def _count_with_cycles(self) -> int | None:
-        """A state is a node with the visited part of its strongly connected component."""
+        """Count simple subpaths through one strongly connected component after another.
+
+        A path never returns to a component that it has left. So its future depends only on its node
+        and on the nodes that it has visited in that component, and paths that agree in those are
+        counted together.
+        """
         positions, edges = self.positions, [arc[:2] for arc in self.arcs]
         components = igraph.Graph(len(positions), edges, directed=True).connected_components()
         component = dict(zip(positions, components.membership, strict=True))
@@ -163,4 +174,4 @@ class ForkGraphs(dict[int, ForkGraph]):
     def count(self, group: int) -> int | None:
         """The number of a group's subpaths, or None if one of its forks is too hard to count."""
         counts = [fork.count for fork in self.of_group(group)]
-        return None if None in counts else math.prod(cast(list[int], counts))
+        return None if None in counts else math.prod(count or 0 for count in counts)

@@ -1,8 +1,9 @@
 """JCP as a mixed-integer program, with the flows of each group pooled over its pairs.
 
 Pairs of a group have the same subpaths, so only the choice of a level is a pair's own: ``y_wl`` is
-1 if pair ``w``, with demand ``d_w``, takes level ``l``. Pairs that agree in demand too share a
-general integer. In place of (37) to (45), each group has
+1 if pair ``w``, with demand ``d_w``, takes level ``l``. Pairs that agree in demand too form a
+*cohort*, and share a general integer for each level. In place of the paper's (37) to (45), each
+group has
 
     sum_l y_wl = 1                                                       for each pair
     sum_{p at l} u_p + s_l + g_l - g_(l+1) = sum_w d_w y_wl              for each level
@@ -31,13 +32,16 @@ from ...control.sharing import distinct, share
 from .mip_builder import MipBuilder
 from .plans import Goal, Plan
 
-_WIDEST_BAND = 40  # Levels that one capacity row of JCP(D) spans.
-_MOST_CAPPED = 5  # Levels of a branch that gets a capacity row in each.
-_DUST = 1e-9
+_WIDEST_BAND = 40  # Levels that one capacity row of JCP(D) spans. Wider rows would be dense.
+_MOST_CAPPED = 5  # A branch with more levels gets no capacity rows, as it needs one for each.
+_DUST = 1e-9  # A smaller share of a pair's demand is rounding error, and gets no subpath.
 
 
 class Candidates(NamedTuple):
-    """Groups, here and in ``Trips``, are numbered from 0 without a gap."""
+    """Each candidate's group, its least and most time, and the most flow that it can carry.
+
+    Groups, here and in ``Trips``, are numbered from 0 without a gap.
+    """
 
     group: Ints
     early: Floats
@@ -98,6 +102,7 @@ class Formulation:
     """
 
     def __init__(self, goal: Goal, trips: Trips, candidates: Candidates) -> None:
+        """State all rows but those of the links, which the caller adds to ``mip``."""
         self.mip, self._goal, self._trips = MipBuilder(), goal, trips
         self._candidates, self._tolls = candidates, goal.budget is not None
         levels = self._levels = Levels(candidates, self._tolls)
@@ -123,24 +128,25 @@ class Formulation:
         self.flow_candidates = np.append(levels.candidate, np.arange(len(self._c)))
 
     def _add_choices(self) -> Ints:
-        """A *chooser* is the pairs of one group and demand."""
+        """Add the variables ``y``, and return the rows that give each pair one level."""
         trips, levels, mip = self._trips, self._levels, self.mip
         pairs = np.flatnonzero(self._choosing)
-        self._chooser, example = distinct(trips.group[pairs], trips.demand[pairs])
-        group, counts = trips.group[pairs[example]], np.bincount(self._chooser).astype(float)
+        self._cohort, example = distinct(trips.group[pairs], trips.demand[pairs])
+        group, counts = trips.group[pairs[example]], np.bincount(self._cohort).astype(float)
         self._y_first, self._y_level = gather(levels.first, group)
-        chooser = owners(self._y_first)
-        self._y_demand = trips.demand[pairs[example]][chooser]
+        cohort = owners(self._y_first)
+        self._y_demand = trips.demand[pairs[example]][cohort]
         # Without tolls, what cannot fit into the level is controlled for sure, and is not in `s`.
         most = np.inf if self._tolls else levels.most[self._y_level]
         self._y_fitting = np.minimum(self._y_demand, most)
-        self._y = mip.variables(counts[chooser], integer=True)
+        self._y = mip.variables(counts[cohort], integer=True)
         mip.add(self._level_rows[self._y_level], self._y, -self._y_fitting)
         rows = mip.rows(len(counts), counts, counts)
-        mip.add(rows[chooser], self._y)
+        mip.add(rows[cohort], self._y)
         return rows
 
     def _add_control(self) -> None:
+        """Add ``c`` and ``s``, the rows that balance them in each group, and any budget."""
         mip, levels, budget = self.mip, self._levels, self._goal.budget
         self._c: Ints = np.empty(0, np.int64)
         self._s: Ints = self._c
@@ -159,6 +165,7 @@ class Formulation:
             mip.add(self.budget_row, self._c)
 
     def _add_tolls(self) -> None:
+        """Add ``g`` for each level but a group's lowest, at the cost of the step down from it."""
         levels = self._levels
         self._above = np.flatnonzero((np.diff(levels.group, prepend=-1) == 0) & self._tolls)
         steps = levels.time[self._above] - levels.time[self._above - 1]
@@ -168,7 +175,11 @@ class Formulation:
         self.mip.add(self._level_rows[self._above - 1], self._g, -1.0)
 
     def _cap_tied_candidates(self) -> None:
-        """``u_p <= sum_w min(d_w, most_p) y_wl``, where that says more than the level's row."""
+        """Add ``u_p <= sum_w min(d_w, most_p) y_wl``, where that says more than the level's row.
+
+        It is valid because a pair at the level puts at most its demand on the subpath, and at most
+        what the subpath can carry.
+        """
         levels, count = self._levels, len(self._levels.time)
         largest = np.zeros(count)
         np.maximum.at(largest, self._y_level, self._y_fitting)
@@ -185,7 +196,12 @@ class Formulation:
         self.mip.add(rows[row], self._y[y], -np.minimum(self._y_demand[y], most[capped][row]))
 
     def _cap_bands(self) -> None:
-        """What fits into no level from its own down to ``k`` is controlled, or in ``g_k``."""
+        """Add rows that make a pair pay for what does not fit near its level.
+
+        Take the *band* of levels from a pair's own down to ``k``. The part of its demand that
+        exceeds what they can carry is either controlled, or passes below ``k`` and so counts in
+        ``g_k``. There is one such row for each ``k``, summed over the pairs.
+        """
         levels, mip = self._levels, self.mip
         y, level = np.arange(len(self._y)), self._y_level
         excess, found = self._y_demand, list[tuple[Ints, Ints, Floats]]()
@@ -208,8 +224,8 @@ class Formulation:
             once = distinct(row, self._y_level[y])[1]
             mip.add(rows[row[once]], self._s[self._y_level[y[once]]])
 
-    def choosers(self) -> list[Ints]:
-        """The variables ``y`` of each, the largest demand first."""
+    def cohorts(self) -> list[Ints]:
+        """Each cohort's variables ``y``, with the cohorts by falling demand per pair."""
         order = (-self._y_demand[self._y_first[:-1]]).argsort(kind="stable")
         return [self._y[self._y_first[at] : self._y_first[at + 1]] for at in order.tolist()]
 
@@ -221,7 +237,7 @@ class Formulation:
         trips, levels = self._trips, self._levels
         level = levels.number(trips.group, plan.levels(len(trips.group)))
         above_lowest = (level - levels.first[trips.group])[self._choosing]
-        y = np.bincount(self._y_first[self._chooser] + above_lowest, minlength=len(self._y))
+        y = np.bincount(self._y_first[self._cohort] + above_lowest, minlength=len(self._y))
         svs, cavs = plan.take(~plan.controlled), plan.take(plan.controlled)
         u = totals(levels.candidate.searchsorted(svs.subpath), svs.flow, len(self._u))
         s = self._by_level(level[cavs.pair], cavs.flow)
@@ -234,13 +250,19 @@ class Formulation:
             values[self._s] = s.clip(0)
 
     def _chosen_levels(self, values: Floats) -> Ints:
+        """Each pair's level in a solution. A cohort's levels go to its pairs in their old order."""
         level, pairs = self._kept_level.copy(), np.flatnonzero(self._choosing)
-        in_turn = pairs[np.lexsort((level[pairs], self._chooser))]
+        in_turn = pairs[np.lexsort((level[pairs], self._cohort))]
         level[in_turn] = self._y_level.repeat(values[self._y].round().astype(int))
         return level
 
     def read(self, values: Floats) -> Plan:
-        """A plan as ``write`` takes it. In a group, SVs fill the subpaths level by level."""
+        """The plan of a solution, in the form that ``write`` takes.
+
+        The pooled flows are handed back to the pairs. A group's SVs and its subpaths are both
+        sorted by level and matched in turn, so no SV gets a subpath above its level. Each pair's
+        flows are then scaled to add up to its demand exactly.
+        """
         trips, levels, level = self._trips, self._levels, self._chosen_levels(values)
         controlled = self._by_level(
             self._y_level, values[self._y] * (self._y_demand - self._y_fitting)

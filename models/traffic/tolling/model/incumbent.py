@@ -81,7 +81,11 @@ class Incumbent:
         self._keep(self.plan.take(~marked[self.plan.pair]).join(source.take(marked[source.pair])))
 
     def offer(self, plan: Plan | None) -> None:
-        """Take the flows of some whole components, in each where they are better."""
+        """Take the flows of some whole components, in each where they are better.
+
+        Components share no row, so any mix of their plans is feasible. The flows are given new
+        classes, and under a budget their own classes are tried as well.
+        """
         if plan is None:
             return
         budget = self._goal.budget
@@ -96,7 +100,11 @@ class Incumbent:
         self.report()
 
     def change(self, before: Plan, after: Plan | None) -> None:
-        """Apply a change to some pairs, unless another has moved the same ones in the meantime."""
+        """Replace some pairs' flows by others that load the links alike, unless that costs more.
+
+        The change may have been found from an older plan. It is dropped if the pairs that it moves
+        have moved since, or if it would now exceed the budget.
+        """
         goal, count = self._goal, self._count
         if after is None:
             return

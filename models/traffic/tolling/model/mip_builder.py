@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
@@ -21,21 +21,25 @@ class MipBuilder:
     def __init__(self) -> None:
         self._variables: list[tuple[Floats, Floats, Floats]] = []
         self._rows: list[tuple[Floats, Floats]] = []
-        self._entries: list[Any] = []
+        self._entries: list[Sequence[np.ndarray]] = []
         self._variable_count = self._row_count = 0
 
-    def variables(self, upper: Floats, cost: Any = 0.0, *, integer: bool = False) -> Ints:
+    def variables(
+        self, upper: Floats, cost: Floats | float = 0.0, *, integer: bool = False
+    ) -> Ints:
         zeros = np.zeros(len(upper))
         self._variables.append((cost + zeros, upper + zeros, integer + zeros))
         self._variable_count += len(upper)
         return np.arange(self._variable_count - len(upper), self._variable_count)
 
-    def rows(self, count: int, lower: Any = -np.inf, upper: Any = np.inf) -> Ints:
+    def rows(
+        self, count: int, lower: Floats | float = -np.inf, upper: Floats | float = np.inf
+    ) -> Ints:
         self._rows.append((lower + np.zeros(count), upper + np.zeros(count)))
         self._row_count += count
         return np.arange(self._row_count - count, self._row_count)
 
-    def add(self, rows: Any, variables: Ints, values: Any = 1.0) -> None:
+    def add(self, rows: Ints, variables: Ints, values: Floats | float = 1.0) -> None:
         self._entries.append(np.broadcast_arrays(rows, variables, values))
 
     def program(self) -> Program:
@@ -50,7 +54,11 @@ class MipBuilder:
 def solve_mip(
     program: Program, start: Floats, clock: Clock, gap: float, nodes: int | None
 ) -> tuple[colgen.Result, Floats | None]:
-    """The result, and the values of its solution."""
+    """Solve by branch and bound from a start. Returns the result, and its solution's values.
+
+    It goes through ``colgen.solve``, so the bound gets the engine's checks. Cancelling the clock
+    ends it from another thread.
+    """
     master = colgen.Master()
     rows = master.add_rows("rows", program.row_lower, program.row_upper)
     families = {}

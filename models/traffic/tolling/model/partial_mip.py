@@ -24,8 +24,8 @@ from .mip_builder import solve_mip
 from .plans import Goal, Plan
 
 _DRIFT = 2e-7  # The most that a link's flow may be off in a new plan, in mean demands.
-_COMPLETION_SECONDS = 2.0
-_QUICK_GAP = 1e-5
+_COMPLETION_SECONDS = 2.0  # For the LP at fixed levels, which may run after the time limit.
+_QUICK_GAP = 1e-5  # Well below the gap of a proof, as many small gains must add up.
 _QUICK = {  # On a small program with a good start, these take three quarters of HiGHS's time.
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
@@ -37,6 +37,8 @@ _QUICK = {  # On a small program with a good start, these take three quarters of
 
 
 class Move(NamedTuple):
+    """Some pairs' flows, and the flows that a search found in their place, if any."""
+
     before: Plan
     after: Plan | None
     solved: bool
@@ -44,11 +46,14 @@ class Move(NamedTuple):
 
 
 class Unknown(NamedTuple):
-    """What makes the program a relaxation: branches with their groups, and the fluid pairs."""
+    """What makes the program a relaxation: branches with their groups, and the relaxed pairs.
+
+    A *relaxed* pair need not choose a level. Its flow may take any subpath at no cost.
+    """
 
     groups: Ints
     branches: Sequence[Branch]
-    fluid: Plan
+    relaxed: Plan
 
 
 class PartialMip:
@@ -73,10 +78,15 @@ class PartialMip:
         self.flow_unit = float(np.exp(np.log(self.demand).mean()))
 
     def _loads(self, plan: Plan) -> Floats:
+        """A plan's flow in each link row, in the program's units."""
         return self._tables.entries[:, plan.subpath] @ plan.flow / self.flow_unit
 
     def _candidates(self, groups: Ints, loads: Floats) -> tuple[Candidates, sparse.csc_array]:
-        """The known subpaths and then the branches, if they can carry flow, with their entries."""
+        """The known subpaths and then the branches, with their entries in the link rows.
+
+        A candidate can carry no more than the least load on its links. Those that can carry nothing
+        are left out. A branch's range of times is widened by the ties.
+        """
         catalogue = self._catalogue
         branch_groups, branches, _ = self._unknown
         group, subpath = self._tables.candidates(groups)
@@ -99,9 +109,14 @@ class PartialMip:
 
     @cached_property
     def program(self) -> Program:
+        """The formulation, with rows that keep the load that these pairs put on each link.
+
+        Only the essential link rows are stated. ``link_equations`` also has the redundant ones,
+        since each may give other cuts.
+        """
         catalogue, movable, unit = self._catalogue, self.movable, self.flow_unit
-        fluid, choices = self._unknown.fluid, catalogue.choices
-        loads = self._loads(movable.join(fluid))
+        relaxed, choices = self._unknown.relaxed, catalogue.choices
+        loads = self._loads(movable.join(relaxed))
         groups, group = np.unique(choices.group[self.pairs], return_inverse=True)
         levels = movable.levels(len(choices.group))[self.pairs]
         trips = Trips(group, self.demand / unit, levels, np.isin(self.pairs, self._choosing))
@@ -136,18 +151,19 @@ class PartialMip:
         return program
 
     def _add_fork_flows(self) -> ForkFlows | None:
+        """Add the link flows that carry the branches and the relaxed pairs, if there are any."""
         formulation, known, self._fork_flows = self.formulation, len(self._subpaths), None
-        if len(self._branches) or len(self._unknown.fluid.pair):
+        if len(self._branches) or len(self._unknown.relaxed.pair):
             loading = formulation.flow_candidates >= known
             branch = self._branches[formulation.flow_candidates[loading] - known]
             flows = BranchFlows(self._unknown.branches, formulation.flows[loading], branch)
             self._fork_flows = ForkFlows(
-                self._catalogue, formulation.mip, flows, self._unknown.fluid, self.flow_unit
+                self._catalogue, formulation.mip, flows, self._unknown.relaxed, self.flow_unit
             )
         return self._fork_flows
 
     def _position(self, subpaths: Ints) -> Ints:
-        """Among the candidates."""
+        """The positions of known subpaths among the candidates."""
         order = self._subpaths.argsort()
         return order[self._subpaths.searchsorted(subpaths, sorter=order).clip(max=len(order) - 1)]
 
@@ -165,7 +181,7 @@ class PartialMip:
         )
         self.formulation.write(values, numbered._replace(flow=own.flow / self.flow_unit))
         if self._fork_flows:
-            self._fork_flows.write(values, plan.of_pairs(self._unknown.fluid.pair))
+            self._fork_flows.write(values, plan.of_pairs(self._unknown.relaxed.pair))
         return values
 
     def new_subpaths(self, values: Floats) -> tuple[Ints, Paths]:
@@ -176,7 +192,7 @@ class PartialMip:
 
     def plan(self, values: Floats | None) -> Plan | None:
         """The movable pairs' flows in a solution, if it is one of the true problem."""
-        if values is None or len(self._unknown.fluid.pair):
+        if values is None or len(self._unknown.relaxed.pair):
             return None
         return self._read(values) or self._read(self.completed(values))
 
@@ -194,6 +210,10 @@ class PartialMip:
         return answer.values if answer.verdict == "optimal" else values
 
     def _read(self, values: Floats) -> Plan | None:
+        """The plan of a solution, or None if it misses a demand, a link flow or the budget.
+
+        Flow on branches is dropped first, so a solution that needs any fails these tests.
+        """
         values, formulation = values.copy(), self.formulation
         values[formulation.flows[formulation.flow_candidates >= len(self._subpaths)]] = 0.0
         try:

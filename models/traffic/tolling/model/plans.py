@@ -57,7 +57,13 @@ class Goal(NamedTuple):
         return totals(plan.pair, plan.flow * each, count)
 
     def classify(self, plan: Plan, count: int) -> Plan:
-        """The same flows with good classes: the best ones, unless a budget has to be shared."""
+        """The same flows with good classes: the best ones, unless a budget has to be shared.
+
+        Each pair tries the time of each of its records as its level. Without revenue, all flow at
+        other times is controlled, and the level with the fewest CAVs wins. If those exceed a
+        budget, a CAV gets a price, and each pair takes the level that costs least in tolls and
+        control. Bisection finds the lowest price at which the CAVs fit.
+        """
         plan = plan.take(plan.pair.argsort(kind="stable"))
         if self.budget == 0 or not len(plan.pair):
             return plan._replace(controlled=np.zeros(len(plan.pair), bool))

@@ -1,11 +1,20 @@
 """Gomory's mixed-integer cuts, from short sums of link rows.
 
-A link's flow is a sum of whole demands, but for the trips that leave their level. So where it is no
-such sum, some must. That also holds for sums and differences of links, and those in which the LP's
-own deviations cancel give the cuts that it violates. A greedy search looks for them.
+If every pair stayed whole on one subpath, each link's flow would be a sum of whole demands. Where
+it is no such sum, some trips must leave their pair's level, and those cost control or tolls. The LP
+escapes that cost by giving a pair fractions of several levels. The cuts put it back.
 
-First the other equations are solved for the variables that are largest in the LP's solution, and
-substituted. Each term of a link row then measures a deviation from that solution's main flows.
+Divide an equation by any *divisor*, and let ``f`` be the fractional part of its right-hand side.
+Whole multiples of integer variables can make up no fraction. What remains of each term is its
+*deviation*, upwards or downwards. In a whole solution, the upward ones must add up to at least
+``f``, or the downward ones to ``1 - f``. So ``up / f + down / (1 - f) >= 1``, which is the cut.
+
+That holds for any sum or difference of link rows. The LP violates the cut of a sum in which its own
+deviations cancel, and a greedy search looks for such sums. A term of a sum is written as ``sign *
+(row + 1)``, and 0 stands for none.
+
+Before the search, the program's other equations are solved for the variables that are largest in
+the LP, and substituted into the link rows. The large values then no longer count as deviations.
 """
 
 from __future__ import annotations
@@ -21,10 +30,10 @@ from colgen.pricing.compiling import compiled, inner
 from colgen.problem.program import Program
 from colgen.support.arrays import Bools, Floats, Ints, owners
 
-_TERMS = 7  # Link rows in a sum,
-_PER_TERM = 0.9  # each of which must pay for the density that it adds.
+_TERMS = 7  # The most link rows in a sum. Longer sums give dense cuts, which slow the LP.
+_PER_TERM = 0.9  # For the same reason, each further row discounts a sum's merit by this factor.
 _DIVISORS = 10  # Demands that are tried as the divisor for each first row, beside common divisors.
-_LEAST_FRACTION = 0.02
+_LEAST_FRACTION = 0.02  # A right-hand side nearer to a whole number gives a badly scaled cut.
 _FLOW_WEIGHT = 3e-4  # Beside that of a choice, in the norm by which cuts are ranked.
 _LEAST_DEPTH = 2e-5  # Of a cut in flow units, far above the noise in the link flows.
 _LEAST_COEFFICIENT = 2e-4  # Of a cut's largest. Smaller ones are raised, for the solver's sake.
@@ -46,7 +55,10 @@ class _Terms(NamedTuple):
 
 @inner
 def _deviation(coefficient: float, integer: bool, divisor: float) -> tuple[float, float]:
-    """Upwards and downwards, in divisors. Whole multiples of an integer variable do not count."""
+    """A term's upward and downward deviation per unit of its variable, in divisors.
+
+    For an integer variable, it is counted from the nearest whole multiple of the divisor.
+    """
     share = coefficient / divisor
     if integer:
         share -= np.floor(share + 0.5)
@@ -57,7 +69,10 @@ def _deviation(coefficient: float, integer: bool, divisor: float) -> tuple[float
 def _change(
     terms: _Terms, summed: Floats, row: int, sign: int, divisor: float
 ) -> tuple[float, float]:
-    """Of the LP's total deviations, if this row joins the sum."""
+    """How the LP's total upward and downward deviations change if this row joins the sum.
+
+    ``summed`` has each variable's coefficient in the sum so far.
+    """
     up, down = 0.0, 0.0
     for at in range(terms.row_first[row], terms.row_first[row + 1]):
         variable = terms.variables[at]
@@ -72,7 +87,11 @@ def _change(
 
 @inner
 def _violation(up: float, down: float, side: float, divisor: float) -> float:
-    """In flow units. If there is none, less deviation still counts as better."""
+    """The merit of a sum: by how much the LP violates its cut, in flow units.
+
+    Without a usable violation, it is the negated total deviation. That leads the search towards
+    sums in which the deviations cancel.
+    """
     fraction = side / divisor - np.floor(side / divisor)
     depth = min(fraction, 1 - fraction)
     if depth < _LEAST_FRACTION or depth * divisor < _LEAST_DEPTH:
@@ -83,6 +102,7 @@ def _violation(up: float, down: float, side: float, divisor: float) -> float:
 
 @inner
 def _largest_deviation(terms: _Terms, summed: Floats, chosen: Ints, divisor: float) -> int:
+    """The variable that adds most deviation to the sum of the chosen terms, or -1 if none does."""
     largest, weight = -1, 1e-9
     for each in chosen:
         for at in range(terms.row_first[abs(each) - 1], terms.row_first[abs(each)]):
@@ -95,7 +115,10 @@ def _largest_deviation(terms: _Terms, summed: Floats, chosen: Ints, divisor: flo
 
 @inner
 def _next_term(terms: _Terms, summed: Floats, chosen: Ints, state: Floats, divisor: float) -> int:
-    """The best further row, as ``sign * (row + 1)``, of those with the largest deviation; or 0."""
+    """The term that gives the sum the highest merit, or 0 if there is none to add.
+
+    Only rows with the variable of the largest deviation are tried, since only they can cancel it.
+    """
     variable, best, most = _largest_deviation(terms, summed, chosen, divisor), 0, -np.inf
     if variable < 0:
         return 0
@@ -115,7 +138,11 @@ def _next_term(terms: _Terms, summed: Floats, chosen: Ints, state: Floats, divis
 
 @inner
 def _grow_sum(terms: _Terms, start: int, divisor: float, summed: Floats, best: Ints) -> None:
-    """``best`` gets the terms of the best sum on the way. ``summed`` is 0 before and after."""
+    """Grow a sum from the row ``start``, term by term, and write its best stage into ``best``.
+
+    ``best`` stays 0 if no stage gives a violated cut. ``summed`` is work space, and is 0 before and
+    after.
+    """
     chosen, state = np.zeros(len(best) + 1, np.int64), np.zeros(3)
     chosen[0], count, most = start + 1, 0, _LEAST_DEPTH
     while count < len(best) and chosen[count]:
@@ -141,13 +168,14 @@ def _grow_sum(terms: _Terms, start: int, divisor: float, summed: Floats, best: I
 
 @compiled
 def _best_sums(terms: _Terms, rows: Ints, divisors: Floats, sums: Ints) -> None:
+    """Grow one sum from each row with its divisor, into the matching row of ``sums``."""
     summed = np.zeros(len(terms.values))
     for start in range(len(rows)):
         _grow_sum(terms, rows[start], divisors[start], summed, sums[start])
 
 
 def _common_divisor(one: float, other: float) -> float:
-    """Euclid's, or 0 if there is none within six digits."""
+    """The greatest common divisor by Euclid's method, or 0 if there is none within six digits."""
     largest = max(one, other)
     while other > 1e-6 * largest:
         one, other = other, min(one % other, -one % other)
@@ -155,7 +183,7 @@ def _common_divisor(one: float, other: float) -> float:
 
 
 def _usual_divisors(demands: Floats) -> list[float]:
-    """The two that random couples of demands share most often, as in rounded trip tables."""
+    """Up to two divisors that random couples of demands often share, as rounded trip tables do."""
     couples = np.random.default_rng(0).choice(demands, (100, 2)).tolist()
     shared = [_common_divisor(one, other) for one, other in couples if one != other]
     exact = {round(each, 9): each for each in shared}
@@ -164,9 +192,10 @@ def _usual_divisors(demands: Floats) -> list[float]:
 
 
 class RoundingCuts:
-    """For a program whose variables are not negative, and with the equations ``links @ x = sides``.
+    """Finds cuts for a program whose variables are not negative.
 
-    Each of the ``pivots`` is a family of further equations, with variables that are in one each.
+    The link rows are ``links @ x = sides``. Each of the ``pivots`` is a family of further equations
+    of the program, with variables that each appear in just one of them.
     """
 
     def __init__(
@@ -177,6 +206,7 @@ class RoundingCuts:
         pivots: Sequence[tuple[Ints, Ints]],
         demands: Floats,
     ) -> None:
+        """``demands`` are the pairs', in flow units. They suggest divisors."""
         # The right-hand side is the last column.
         matrix = sparse.hstack([program.matrix, program.row_lower[:, None]], format="csr")
         self._links, self._integer = sparse.hstack([links, sides[:, None]], "csr"), program.integer
@@ -188,6 +218,10 @@ class RoundingCuts:
         self._random = np.random.default_rng(0)
 
     def _substituted(self, values: Floats) -> sparse.csr_array:
+        """The link rows, after each pivot equation has removed its largest variable from them.
+
+        Only multiples of equations are subtracted, so the rows still hold for every solution.
+        """
         links = self._links
         for equations, variables, entries in self._pivots:
             order = np.lexsort((-values[variables], entries.indices))
@@ -199,7 +233,12 @@ class RoundingCuts:
         return links
 
     def _starts(self, terms: _Terms) -> tuple[Ints, Floats]:
-        """Each row with divisors: the demands of some fractional pairs, and what they share."""
+        """The rows and divisors from which sums are grown.
+
+        Each row is tried with the usual divisors. It is also tried with the coefficients of some of
+        its integer variables, and with what those have in common. The variables are drawn at
+        random, in favour of those that are large in the LP.
+        """
         row = owners(terms.row_first)
         luck = terms.values[terms.variables] * self._random.random(len(row))
         order = np.lexsort((-luck, row))
@@ -221,9 +260,10 @@ class RoundingCuts:
     def separate(
         self, values: Floats, most: int, guide: Floats | None = None
     ) -> tuple[sparse.csr_array, Floats]:
-        """Cuts that these values violate, as rows and their lower bounds.
+        """Up to ``most`` cuts that these values violate, as rows and their lower bounds.
 
-        They are the deepest ones at the point ``guide``, or else at the values.
+        The sums are sought at the point ``guide``, or else at the values. The cuts are ranked by
+        their violation there over their norm. Cuts of equal rank are taken to be the same.
         """
         guide = values if guide is None else guide
         links = self._substituted(guide)
@@ -260,9 +300,10 @@ class RoundingCuts:
         return cuts[best], lower[best]
 
     def near(self, solution: Floats, most: int) -> list[tuple[sparse.csr_array, Floats]]:
-        """Cuts that show a solution's smallest deviations to be due to the demands' last digit.
+        """Cuts that show a solution's smallest flows to be forced by the demands' last digit.
 
-        The LP at the root is too far off to violate these, and branching cannot replace them.
+        They are found by setting to 0 the flows below a few divisors, and cutting that point off.
+        The LP at the root is too far away to violate these cuts, and branching cannot replace them.
         """
         limits = np.outer(self._divisors, [2, 20]).ravel()
         return [self.separate(solution * (self._integer | (solution > x)), most) for x in limits]
@@ -270,7 +311,13 @@ class RoundingCuts:
     def _rounded(
         self, equations: sparse.csr_array, sides: Floats, divisors: Floats
     ) -> tuple[sparse.csr_array, Floats]:
-        """The cut of each equation, in flow units."""
+        """The cut of each equation, in flow units, and its lower bound. It overwrites
+        ``equations``.
+
+        The cut is multiplied by ``f * (1 - f)`` and the divisor. Small coefficients are raised and
+        the bound is lowered a little, which only weakens it. Those at the level of rounding become
+        0.
+        """
         cut, fractions = owners(equations.indptr), sides / divisors % 1
         fraction, shares = fractions[cut], equations.data / divisors[cut]
         rest = np.where(np.abs(shares - shares.round()) < 1e-9, 0.0, shares % 1)

@@ -1,11 +1,21 @@
-"""Bounds on one component, from a relaxation whose subpaths are generated on demand.
+"""Proves a lower bound on the cost of one component: a set of pairs that interacts with no others.
 
-Unknown subpaths are kept as branches, which escape most of the rule of one level. Where a solution
-uses one, the subpaths along its flow become known, and the rest of the branch falls into narrower
-ones. A solution that uses none is a plan, and its optimum is the true one.
+The whole MIP of a JCP is too large to state, so the prover solves one that is relaxed in two ways.
+Neither rules out a plan or raises its cost, so every bound on that program is a true bound.
+
+1. Subpaths that are not known yet are kept as branches. A branch may serve at any level in its
+   range of times. Where a solution uses one, the subpaths along its flow become known, and the
+   rest of the branch falls into narrower ones. That step is called *refining*.
+2. Only the pairs with most demand for their number of levels must choose a level. The others are
+   *relaxed*: their flow may take any subpath at no cost. More pairs choose as time allows.
+
+A solution with no flow on a branch and no relaxed pair is a plan. If it is optimal for the program,
+it is optimal for the component.
 """
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,71 +32,116 @@ from ..model.plans import Goal, Plan
 from .cuts import RoundingCuts
 from .relaxation import Relaxation, with_cuts
 
-# Pairs times levels. The pairs with least demand for their levels are fluid, while time is short.
-_FIRST_CHOICES, _MOST_CHOICES, _GROWTH = 2_000, 500_000, 3
-_DUST = 2e-5  # A pair this small beside its group's largest is always fluid: HiGHS cannot see it.
-_POOR_GAIN, _POOR_ROUNDS = 3e-4, 4  # So many rounds in a row that gain so little end the cuts.
-_IDLE_REFINEMENTS = 2
-_CUTS_NEAR_PLAN = 50
-_MOST_DIVING = 1_000  # Choosers. With more, the dive without cuts is as good and far quicker.
+
+class ProofSettings(NamedTuple):
+    """The tuning constants of ``Prover``. None of them bears on whether a bound is true."""
+
+    size_limits: tuple[int, int] = 2_000, 500_000
+    """The first and the last limit on pairs times levels. The first gives a bound at once."""
+    growth: int = 3
+    """The limit grows by this factor, so all earlier programs together are less than the last."""
+    least_demand: float = 2e-5
+    """A pair below this share of its group's largest is always relaxed. HiGHS cannot see it."""
+    poor_gain: float = 3e-4
+    """A step that raises the bound by less than this share counts as no progress."""
+    poor_rounds: int = 4
+    """So many such rounds in a row end the cuts. One may only have moved to another optimum."""
+    idle_refinements: int = 2
+    """For the same reason, refining goes on through so many LPs without progress."""
+    refining_share: float = 0.4
+    """Of the time for the LP. Refining need not end by itself, and must leave time for cuts."""
+    cutting_share: float = 0.8
+    """Of the time that is then left. The rest is for the dive."""
+    tightening_share: float = 0.5
+    """Of the time for a proof, the LP gets this and branch and bound the rest."""
+    cuts_near_plan: int = 50
+    """For each size of deviation in the best plan. They stay in every LP of the tree."""
+    most_diving: int = 1_000
+    """With more cohorts than this, the dive in ``finding`` is as good and far quicker."""
+    mip_gap: float = 0.9 * GAP
+    """Branch and bound aims a little below the gap of a proof, lest rounding spoil it."""
+
+
+SETTINGS = ProofSettings()
 
 
 class Prover:
-    """Raises ``component.bound``. It may run in a thread beside the search for plans."""
+    """Raises ``component.bound``, and never lowers it. It may run in a thread beside the search.
+
+    ``tighten`` works on the LP, and ``close`` goes on to branch and bound. Both may be called again
+    with a better plan, and keep the subpaths and the size limit that they have reached.
+    """
 
     def __init__(self, catalogue: Catalogue, goal: Goal, component: Component) -> None:
         self._catalogue, self._goal, self._component = catalogue, goal, component
         self._group = catalogue.choices.group[component.pairs]
         self._demand = catalogue.choices.network.demand[component.pairs]
-        self._choices, self._has_all = _FIRST_CHOICES, True
-        self._is_cut = self._has_dived = False
-        self._state: tuple[int, int] | None = None
+        self._size_limit, self._all_choose = SETTINGS.size_limits[0], True
+        self._cuts_stalled = self._has_dived = False
+        self._built_for: tuple[int, int] | None = None
 
-    def _counts(self) -> Ints:
+    def _subpath_counts(self) -> Ints:
+        """For each of the component's pairs, how many subpaths are known."""
         return np.diff(self._catalogue.tables.first)[self._group]
 
     def _is_current(self) -> bool:
-        return self._state == (self._counts().sum(), self._choices)
+        """Whether the last program was built with the present subpaths and size limit."""
+        return self._built_for == (self._subpath_counts().sum(), self._size_limit)
 
-    def _choosing(self) -> Ints:
+    def _choosing_pairs(self) -> Ints:
+        """The pairs that must choose a level. It also notes whether these are all that ever can.
+
+        A pair's size is an estimate of its levels. Pairs are taken by falling demand per size,
+        until their sizes reach the limit. Large pairs matter most, since they do not fit on one
+        subpath.
+        """
         largest = np.zeros(self._group.max() + 1)
         np.maximum.at(largest, self._group, self._demand)
         # Branches grow with the known subpaths, and each may serve at most of the levels.
-        sizes = self._counts()
+        sizes = self._subpath_counts()
         sizes = sizes * np.where(self._catalogue.complete[self._group], 1, 1 + sizes // 4)
         order = (-self._demand / sizes).argsort(kind="stable")
-        order = order[self._demand[order] >= _DUST * largest[self._group[order]]]
-        fitting = max(1, int(sizes[order].cumsum().searchsorted(self._choices)))
-        self._has_all = fitting >= len(order)
+        order = order[self._demand[order] >= SETTINGS.least_demand * largest[self._group[order]]]
+        fitting = max(1, int(sizes[order].cumsum().searchsorted(self._size_limit)))
+        self._all_choose = fitting >= len(order)
         return self._component.pairs[order[:fitting]]
 
     def _can_grow(self) -> bool:
-        return not self._has_all and self._choices < _MOST_CHOICES
+        """Whether a larger size limit is allowed, and would make more pairs choose."""
+        return not self._all_choose and self._size_limit < SETTINGS.size_limits[1]
 
     def _build(self, plan: Plan) -> None:
-        catalogue, choosing = self._catalogue, self._choosing()
+        """State the relaxed program anew, without cuts. The plan gives the link flows to keep."""
+        catalogue, choosing = self._catalogue, self._choosing_pairs()
         plan = plan.of_pairs(self._component.pairs)
         chooses = np.isin(plan.pair, choosing)
         with catalogue.lock:
             groups, branches = catalogue.branches(np.unique(catalogue.choices.group[choosing]))
             unknown = Unknown(groups, branches, plan.take(~chooses))
             self._model = PartialMip(catalogue, self._goal, plan.take(chooses), choosing, unknown)
-            self._state = self._counts().sum(), self._choices
-        self._program, self._is_cut = self._model.program, False
+            self._built_for = self._subpath_counts().sum(), self._size_limit
+        self._program, self._cuts_stalled = self._model.program, False
 
     def _raise_bound(self, bound: float) -> bool:
-        """Returns whether the gain is worth mention."""
+        """Raise the component's bound to one in the program's units, if that is higher.
+
+        Returns whether it rose by more than ``poor_gain``.
+        """
         component, bound = self._component, bound * self._model.cost_unit
         before, component.bound = component.bound, max(component.bound, bound)
-        return bound > before * (1 + _POOR_GAIN)
+        return bound > before * (1 + SETTINGS.poor_gain)
 
-    def _enough(self, plan: Plan) -> float:
-        """The bound that proves a plan."""
-        pairs = self._component.pairs
-        return (1 - GAP) * float(self._goal.costs(plan, plan.pair.max() + 1)[pairs].sum())
+    def _sufficient_bound(self, plan: Plan) -> float:
+        """The bound that would prove the plan optimal for this component, within ``GAP``."""
+        costs = self._goal.costs(plan, plan.pair.max() + 1)
+        return (1 - GAP) * float(costs[self._component.pairs].sum())
 
     def _keep_prices(self, relaxation: Relaxation) -> None:
-        """Those of an LP without cuts prove its bound to ``verify``."""
+        """Keep the duals of an LP without cuts, if its bound is the best such bound so far.
+
+        ``verify`` can prove that part of the bound again from the prices of the links and of the
+        budget. It could not do so with the duals of cuts, since those are not saved.
+        """
         model, component = self._model, self._component
         if (bound := relaxation.bound * model.cost_unit) > component.priced_bound:
             duals, formulation = relaxation.duals * model.formulation.time_unit, model.formulation
@@ -96,39 +151,53 @@ class Prover:
                 component.budget_price = max(0.0, -float(duals[formulation.budget_row][0]))
 
     def _refine(self, values: Floats) -> bool:
-        """Returns whether the solution used a branch."""
+        """Add subpaths along a solution's flow on branches, and return whether it had any."""
         groups, subpaths = self._model.new_subpaths(values)
         self._catalogue.add(groups, subpaths)
         return len(groups) > 0
 
-    def _family(self) -> RoundingCuts:
+    def _cut_family(self) -> RoundingCuts:
+        """What finds rounding cuts for the present program."""
         model = self._model
         demands = model.demand / model.flow_unit
         return RoundingCuts(model.program, *model.link_equations, model.formulation.pivots, demands)
 
-    def _cut(self, relaxation: Relaxation, clock: Clock, enough: float) -> Move | None:
-        """After the first rounds of cuts, a dive gives a plan if that is quick."""
-        model, poor, whole, clock = self._model, 0, clock, clock.share(0.8)
-        family = self._family()
-        while poor < _POOR_ROUNDS and self._component.bound < enough:
+    def _cut_and_dive(self, relaxation: Relaxation, clock: Clock, enough: float) -> Move | None:
+        """Add rounds of cuts until they stall, the bound reaches ``enough``, or time runs out.
+
+        The cuts that are then tight stay in the program for branch and bound. Once in the prover's
+        life, if the cuts have stalled on a small program in which all pairs choose, it also rounds
+        the LP's solution to a plan, and returns that as a move.
+        """
+        model, poor, whole, clock = self._model, 0, clock, clock.share(SETTINGS.cutting_share)
+        family = self._cut_family()
+        while poor < SETTINGS.poor_rounds and self._component.bound < enough:
             before = relaxation.bound
             if clock.expired or clock.cancelled:
                 break
             if relaxation.cut(family) and not relaxation.solve(clock):
                 break
             self._raise_bound(relaxation.bound)
-            poor = 0 if relaxation.bound > before + _POOR_GAIN * abs(before) + 1e-9 else poor + 1
-        self._program, self._is_cut = relaxation.tightened, poor >= _POOR_ROUNDS
-        choosers = model.formulation.choosers()
-        is_quick = len(choosers) <= _MOST_DIVING and self._is_cut and self._has_all
-        if self._has_dived or not (choosers and is_quick) or self._component.bound >= enough:
+            poor = (
+                0
+                if relaxation.bound > before + SETTINGS.poor_gain * abs(before) + 1e-9
+                else poor + 1
+            )
+        self._program, self._cuts_stalled = relaxation.tightened, poor >= SETTINGS.poor_rounds
+        cohorts = model.formulation.cohorts()
+        is_quick = len(cohorts) <= SETTINGS.most_diving and self._cuts_stalled and self._all_choose
+        if self._has_dived or not (cohorts and is_quick) or self._component.bound >= enough:
             return None
-        self._has_dived, dived = True, relaxation.dive(choosers, family, whole)
+        self._has_dived, dived = True, relaxation.dive(cohorts, family, whole)
         return Move(model.movable, model.plan(model.completed(dived)), False)
 
     def tighten(self, plan: Plan, clock: Clock) -> Move | None:
-        """Solve the LP, with more subpaths for as long as they help, and then with cuts."""
-        idle, refining = 0, clock.share(0.4)
+        """Raise the bound by LPs alone. Returns the dive's move, if there was a dive.
+
+        After each LP, more pairs are made to choose if there is time for the larger LP. Otherwise
+        the branches in use are refined, for as long as that helps. The last LP then gets cuts.
+        """
+        idle, refining = 0, clock.share(SETTINGS.refining_share)
         with HighsBackend(steepest_edge=True) as backend:
             while not clock.expired and not clock.cancelled:
                 step = Clock()
@@ -138,42 +207,53 @@ class Prover:
                     return None
                 self._keep_prices(relaxation)
                 idle = 0 if self._raise_bound(relaxation.bound) else idle + 1
-                has_time = 2 * _GROWTH * step.elapsed < clock.remaining
+                has_time = 2 * SETTINGS.growth * step.elapsed < clock.remaining
                 if has_time and self._can_grow():
-                    self._choices *= _GROWTH
+                    self._size_limit *= SETTINGS.growth
                 elif (
-                    idle > _IDLE_REFINEMENTS
+                    idle > SETTINGS.idle_refinements
                     or refining.expired
                     or not self._refine(relaxation.values)
                 ):
-                    return self._cut(relaxation, clock, self._enough(plan))
+                    return self._cut_and_dive(relaxation, clock, self._sufficient_bound(plan))
         return None
 
     def close(self, plan: Plan, clock: Clock, nodes: int | None = None) -> Move | None:
-        """Branch and bound, again after each refinement. Returns the best plan that it finds."""
+        """Try to prove the plan by branch and bound, with at most ``nodes`` nodes in each tree.
+
+        Each tree starts from the plan, on the tightened program. If its solution uses a branch, or
+        if it is solved while more pairs could choose, the program is made stricter and a new tree
+        follows.
+
+        Returns None if the plan is proven or the work is cut short. Otherwise the move has the best
+        plan that the last tree found, if any, and says whether that tree was finished.
+        """
         own = plan.of_pairs(self._component.pairs)
         while not clock.expired and not clock.cancelled:
-            if not self._is_current() or not self._is_cut or self._can_grow():
-                self.tighten(plan, clock.share(0.5 if self._has_all else 1.0))
+            if not self._is_current() or not self._cuts_stalled or self._can_grow():
+                # While some pairs are relaxed, a larger LP has the first claim on all the time.
+                self.tighten(
+                    plan, clock.share(SETTINGS.tightening_share if self._all_choose else 1.0)
+                )
             if not self._is_current():
                 return None
             program, start = self._program, self._model.values(plan)
-            for cuts in self._family().near(start, _CUTS_NEAR_PLAN):
+            for cuts in self._cut_family().near(start, SETTINGS.cuts_near_plan):
                 program = with_cuts(program, *cuts)
-            result, values = solve_mip(program, start, clock, 0.9 * GAP, nodes)
+            result, values = solve_mip(program, start, clock, SETTINGS.mip_gap, nodes)
             solved = result.status in ("optimal", "feasible")
             self._raise_bound(0.0 if result.status == "infeasible" else result.bound)
             unless_interrupted(result)
-            if self._component.bound >= self._enough(plan):
+            if self._component.bound >= self._sufficient_bound(plan):
                 return None
             if values is not None and self._refine(values):
                 continue
             if solved and self._can_grow():
-                self._choices *= _GROWTH
+                self._size_limit *= SETTINGS.growth
                 continue
             found = self._model.plan(values)
-            if found is None and solved:  # Some pairs were fluid. They now keep their levels.
+            if found is None and solved:  # The relaxed pairs come back, with their levels fixed.
                 rest = PartialMip(self._catalogue, self._goal, own, self._model.pairs)
-                return rest.solve(clock, 0.9 * GAP, nodes)
+                return rest.solve(clock, SETTINGS.mip_gap, nodes)
             return Move(own, found, solved)
         return None

@@ -1,4 +1,4 @@
-"""The LP of a JCP's program, tightened by rounds of cuts."""
+"""The LP of a JCP's program, tightened by rounds of cuts, and a dive that rounds its solution."""
 
 from __future__ import annotations
 
@@ -12,14 +12,15 @@ from colgen.support.clock import Clock
 
 from .cuts import RoundingCuts
 
-_CUTS_PER_ROUND = 300
-_DIVE_STEPS = 12  # Each step of a dive rounds one in so many of the fractional choosers.
-_MOST_AGE = 2  # Rounds that a cut stays while it is slack.
+_CUTS_PER_ROUND = 300  # More would save rounds, but the cuts are dense and slow each LP down.
+_DIVE_STEPS = 12  # A step rounds one in so many fractional cohorts, so the LP can adapt the rest.
+_MOST_AGE = 2  # Rounds that a cut stays while it is slack. Dropped at once, it would come back.
 _SMOOTHING = 0.6  # The weight of the earlier solutions in the running mean.
 _FORGOTTEN = 1e-4  # Smaller entries of that mean only slow the search for cuts.
 
 
 def with_cuts(program: Program, cuts: sparse.csr_array, lower: Floats) -> Program:
+    """The program with the further rows ``cuts @ x >= lower``."""
     return program._replace(
         matrix=sparse.vstack([program.matrix, cuts], format="csc"),
         row_lower=np.append(program.row_lower, lower),
@@ -28,7 +29,8 @@ def with_cuts(program: Program, cuts: sparse.csr_array, lower: Floats) -> Progra
 
 
 class Relaxation:
-    """
+    """An LP that stays loaded in HiGHS, so that each solve starts from the last one's basis.
+
     Attributes
     ----------
     values, duals, bound
@@ -44,10 +46,14 @@ class Relaxation:
 
     @property
     def tightened(self) -> Program:
-        """The program with the cuts that are tight."""
+        """The integer program with the cuts that were tight in the last LP."""
         return with_cuts(self._program, self._cuts[self._ages == 0], self._lower[self._ages == 0])
 
     def solve(self, clock: Clock) -> bool:
+        """Solve the LP, and return whether it reached its optimum. If not, nothing here changes.
+
+        A cut's age counts the solves in a row in which it was slack.
+        """
         answer = self._backend.solve(clock)
         if answer.verdict != "optimal":
             return False
@@ -58,9 +64,10 @@ class Relaxation:
         return True
 
     def cut(self, family: RoundingCuts) -> bool:
-        """Swap the old slack cuts for new ones, and say whether there were any.
+        """Add cuts that the last solution violates, and return whether there were any.
 
-        The LP has many optima, so cuts are sought first at the running mean of its solutions.
+        The LP has many optima, and a cut that removes only one of them gains nothing. So cuts are
+        sought first at the running mean of its solutions, and only then at the solution itself.
         """
         if self._mean is None:
             self._mean = self.values
@@ -72,6 +79,10 @@ class Relaxation:
         return self._add_cuts(family)
 
     def _add_cuts(self, family: RoundingCuts, guide: Floats | None = None) -> bool:
+        """Add the cuts that are deepest at ``guide``, and return whether there were any.
+
+        If there were, the cuts that have long been slack leave the LP.
+        """
         cuts, lower = family.separate(self.values, _CUTS_PER_ROUND, guide)
         if not len(lower):
             return False
@@ -83,25 +94,30 @@ class Relaxation:
         self._ages = np.append(self._ages[kept], np.ones(len(lower), int))
         return True
 
-    def dive(self, choosers: list[Ints], family: RoundingCuts, clock: Clock) -> Floats:
-        """Round the choosers in turn, a few at a time. The LP then gives no bound any more."""
+    def dive(self, cohorts: list[Ints], family: RoundingCuts, clock: Clock) -> Floats:
+        """Values in which each cohort's variables are whole. Their flows may not fit them yet.
+
+        Each step rounds the next few cohorts, fixes them, and solves the LP again with one round of
+        cuts. Steps grow where time would run out. If an LP fails, the rounding goes on from the
+        last values. The fixings stay in the LP, so it gives no true bound afterwards.
+        """
         done, seconds, values = 0, 0.0, self.values
         while True:
-            parts = [values[own] for own in choosers[done:]]
+            parts = [values[own] for own in cohorts[done:]]
             fractional = [at for at, y in enumerate(parts) if np.abs(y - y.round()).max() > 1e-6]
             steps = min(_DIVE_STEPS, clock.remaining / (seconds + 1e-9) / 2)
             count = max(1, int(len(fractional) / max(steps, 1)))
             stop = fractional[count] if count < len(fractional) else len(parts)
-            fixed = np.concatenate(choosers[done : done + stop])
+            fixed = np.concatenate(cohorts[done : done + stop])
             whole = np.concatenate([_apportioned(y) for y in parts[:stop]])
             values, done, step = values.copy(), done + stop, Clock()
             values[fixed] = whole
-            if done == len(choosers):
+            if done == len(cohorts):
                 return values
             self._backend.set_bounds(fixed, whole, whole)
             if self.solve(clock) and self._add_cuts(family):
                 self.solve(clock)
-            settled = np.concatenate(choosers[:done])
+            settled = np.concatenate(cohorts[:done])
             self.values[settled] = values[settled]
             seconds, values = step.elapsed, self.values
 
@@ -114,7 +130,11 @@ def _apportioned(shares: Floats) -> Floats:
 
 
 def _dual_bound(program: Program, duals: Floats) -> float:
-    """True for any duals, because every variable is bounded."""
+    """The Lagrangian bound of these duals, with each variable at the end that its cost favours.
+
+    It holds for any duals, because every variable lies between 0 and a finite bound. So it does not
+    rest on the solver's tolerances. A dual whose sign points to an infinite side counts as 0.
+    """
     sides = np.where(duals > 0, program.row_lower, program.row_upper)
     usable = np.isfinite(sides)
     reduced_costs = program.costs - program.matrix.T @ (duals * usable)
