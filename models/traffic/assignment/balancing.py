@@ -22,10 +22,10 @@ from .delays import Delays, cost_and_rate, costs_and_rates
 from .pivoting import Quadratic, minimise_by_pivots
 from .swaps import Swaps, link_changes, net_value, net_values, spread, total_over
 
-_SWEEPS = 2  # Before each Newton step.
-_BURSTS, _BURST = 40, 10  # Of sweeps in a Newton step. The first of a burst visits all swaps.
-_REDUCTION = 0.02  # Of the assignment's gap; beyond this, new paths gain more than balancing.
-_AIM = 0.3  # Of that again, for a Newton step's model.
+_SWEEPS = 2  # Before each Newton step. They settle the swaps that barely interact.
+_BURSTS, _BURST = 40, 10  # Pivoting takes over after so many bursts, each of so many sweeps.
+_REDUCTION = 0.02  # Balancing ends at this share of the gap. Beyond it, new paths gain more.
+_AIM = 0.3  # A Newton step aims at this share of that again, since its model is not exact.
 _RELAXATION = 0.8  # Full steps with momentum can overshoot for ever.
 _NOISE = 1e-15  # The rounding error of a swap's slope, as a share of its links' costs.
 
@@ -52,7 +52,12 @@ def _move(
 
 @compiled
 def _sweep(swaps: Swaps, delays: Delays, amounts: Floats, flows: Floats) -> float:
-    """Balance each swap in turn. Returns the excess cost that the swaps showed."""
+    """Balance each swap in turn, and return the excess cost that the swaps showed.
+
+    A swap's *slope* is the cost of the links that it loads less that of those it unloads. One
+    Newton step moves it towards a slope of 0, within its bounds, and is shortened if it overshoots
+    by much. Its excess is what it would save at its bound, if the slope stayed as it was.
+    """
     costs, rates = costs_and_rates(delays, flows)
     excess = 0.0
     for swap in range(len(amounts)):
@@ -103,7 +108,12 @@ def _carry_on(values: Floats, last: Floats, momentum: float) -> None:
 
 @compiled
 def _burst(swaps: Swaps, model: _Model, streak: int) -> tuple[float, int]:
-    """Returns the excess cost in its first sweep, and the sweeps since momentum last misled."""
+    """Sweep the quadratic model ``_BURST`` times, with momentum.
+
+    The first sweep visits all swaps, and the others only those that still move. The momentum grows
+    with the ``streak`` of sweeps that agreed with it, and starts again from 0 when one does not.
+    Returns the excess cost in the first sweep, and the new streak.
+    """
     slopes, curvatures, rates, amounts, last_amounts, rises, last_rises, active = model
     excess = 0.0
     for sweep in range(_BURST):
@@ -165,7 +175,10 @@ def _own_slopes(classes: Sequence[Vehicles], flows: Floats) -> tuple[Floats, Flo
 
 
 def _newton_step(classes: Sequence[Vehicles], amounts: Floats, flows: Floats, clock: Clock) -> None:
-    """Solve the quadratic model, then search the line.
+    """Minimise a quadratic model over all swaps, and move as far towards that point as is safe.
+
+    The step is shortened until the true slope at its end is at most half as steep upwards as it was
+    downwards at its start. If no such length is found, nothing moves.
 
     The model has the first class's rates. Another class's swap is rescaled to those, which is exact
     if all links have one power. Otherwise the classes have no common objective.

@@ -57,6 +57,7 @@ def cost_and_rate(delays: Delays, link: int, flow: float) -> tuple[float, float]
 
 @compiled
 def costs_and_rates(delays: Delays, flows: Floats) -> tuple[Floats, Floats]:
+    """Each link's cost, and its *rate*: the derivative of that cost by the link's flow."""
     costs, rates = np.empty(len(flows)), np.empty(len(flows))
     for link in range(len(flows)):
         costs[link], rates[link] = cost_and_rate(delays, link, flows[link])

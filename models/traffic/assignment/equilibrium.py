@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from colgen.errors import InputError
@@ -12,7 +10,7 @@ from colgen.problem.status import Status
 from colgen.support.clock import Clock
 
 from ..loading import NetworkSource, as_network
-from ..network import Network
+from ..network import Id, Network
 from ..results.path_flows import PathFlows
 from ..results.solutions import TIE, Assignment
 from ..solving import unless_interrupted
@@ -29,7 +27,7 @@ def _carried_over(earlier: Assignment, network: Network) -> PathFlows:
     given = (old.origins * count + old.destinations)[paths.pair]
     pair = wanted.searchsorted(given).clip(max=len(wanted) - 1)
 
-    def keys(of: Network) -> list[Any]:
+    def keys(of: Network) -> list[tuple[Id, int, int]]:
         return list(zip(of.link_ids, of.tails.tolist(), of.heads.tolist(), strict=True))
 
     positions = {key: position for position, key in enumerate(keys(network))}
@@ -53,6 +51,7 @@ def _assign(
     iteration_limit: int | None,
     threads: int | None,
 ) -> Assignment:
+    """The SO or the UE. The SO is the equilibrium in which all vehicles follow marginal time."""
     network, clock = as_network(source), Clock(time_limit)
     first = _carried_over(start, network) if start else None
     fleet = Fleet(network, network.demand, objective == "so", first, threads)

@@ -25,7 +25,10 @@ class PathSet(NamedTuple):
 
 
 class Offers(NamedTuple):
-    """New paths, one per pair and empty where none is cheaper, and how far flows are off."""
+    """The paths in use with the new ones added, and how far the flows are from equilibrium.
+
+    ``total`` is the cost of all flows, and ``excess`` what they would save on the cheapest paths.
+    """
 
     paths: PathSet
     excess: float
@@ -37,6 +40,11 @@ class Offers(NamedTuple):
 def _price(
     star: Star, pairs: Pairs, used: PathSet, costs: Floats, orders: Ints
 ) -> tuple[Ints, Ints, Floats]:
+    """Grow a tree for each origin, and trace each path that is cheaper than all its pair's own.
+
+    Returns those paths as offsets by pair and a flat array. Then comes a row for each origin, with
+    its excess cost, its total cost and its worst relative excess.
+    """
     tree = new_tree(star)
     first = np.zeros(len(pairs.targets) + 1, np.int64)
     links = np.empty(len(used.links), np.int32)
@@ -67,7 +75,7 @@ def _price(
 
 
 def price(star: Star, pairs: Pairs, used: PathSet, costs: Floats, orders: Ints) -> Offers:
-    """Grow one tree per origin."""
+    """Measure the gap at these costs, and add each pair's cheapest path if it is new."""
     first, links, measures = _price(star, pairs, used, costs, orders)
     excess, total, worst = measures.T
     return Offers(

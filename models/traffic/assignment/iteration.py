@@ -28,12 +28,12 @@ from .shards import Shards, Snapshot
 
 FULL_GAP = 1e-12
 _FULL_EXCESS = TIE / 100
-_NEWTON_STEPS = 6  # In an iteration, at most.
-_ROUNDING = 1e-13  # A gap below which more than one only chases the last bits of the costs.
+_NEWTON_STEPS = 6  # The most in an iteration. After so many, new paths gain more.
+_ROUNDING = 1e-13  # Below this gap, a second Newton step only chases the last bits of the costs.
 _CHEAP = 1000  # Where pricing is so many times the work of a sweep, balancing goes much further.
-_LARGE, _TIDYING = 200_000, 16  # With so many pairs, memory goes back after so many iterations.
-_PATIENCE = 60  # Iterations without halving the gap or the worst excess that make a stall,
-_SLOW = 8  # and that call for closer balancing.
+_LARGE, _TIDYING = 200_000, 16  # With so many pairs, freed memory is returned every so often.
+_PATIENCE = 60  # So many iterations that halve neither the gap nor the worst excess end the solve.
+_SLOW = 8  # After so many of those, each further one balances twice as closely.
 
 
 class Fleet:
@@ -51,6 +51,7 @@ class Fleet:
         first: PathFlows | None,
         threads: int | None,
     ) -> None:
+        """Load the first paths with the demand. Pairs without any are left out."""
         self._own, self._controlled = np.flatnonzero(demand > 0), controlled
         self.delays, count = delays_of(network, controlled), len(self._own)
         star = star_of(network.tails, network.heads, network.through)
@@ -96,6 +97,7 @@ class Outcome(NamedTuple):
 
 
 def _measure(network: Network, fleets: Sequence[Fleet]) -> list[Snapshot]:
+    """Price each fleet at the present link flows, which also measures its gap."""
     flows, snapshots = np.sum([fleet.shards.loads() for fleet in fleets], axis=0), []
     for fleet in fleets:
         costs = costs_and_rates(fleet.delays, flows)[0]
@@ -112,7 +114,10 @@ def _measure(network: Network, fleets: Sequence[Fleet]) -> list[Snapshot]:
 
 
 def _improve(fleets: Sequence[Fleet], now: Sequence[Snapshot], idle: int, clock: Clock) -> None:
-    """``idle`` counts the iterations since the last clear progress."""
+    """Move flow among the known paths, until they are balanced well within the present gap.
+
+    ``idle`` counts the iterations since the last clear progress.
+    """
     # Swaps can show so little of the gap that balancing stops before any Newton step.
     closer = 0.5 ** max(0, idle - _SLOW)
     # When progress is slow, the two kinds of main path take turns; see `swaps`.
@@ -139,6 +144,13 @@ def equilibrate(
     *,
     quiet: bool = False,
 ) -> Outcome:
+    """Price and balance in turn, until each fleet's relative gap is at most ``gap``.
+
+    The gap compares the used paths with the cheapest in the whole network, so it proves the
+    equilibrium however the flows were found. At the full precision, every used path must also be
+    tied with its pair's cheapest. A limit, a stall or Ctrl-C returns the last flows that were
+    measured.
+    """
     if not 0 < gap < 1:
         raise InputError(f"The relative gap must be above 0 and below 1, not {gap}")
     now, history = _measure(network, fleets), list[float]()

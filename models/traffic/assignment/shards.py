@@ -70,7 +70,7 @@ class _Shard:
 
 
 def _part(pairs: Pairs, used: PathSet, start: int, stop: int) -> tuple[Pairs, PathSet]:
-    """Of the origins from ``start`` to ``stop``."""
+    """The pairs and paths of the origins from ``start`` to ``stop``, numbered from 0."""
     first = pairs.first[start : stop + 1]
     of_pair = used.of_pair[first[0] : first[-1] + 1]
     ends = used.first[of_pair[0] : of_pair[-1] + 1]
@@ -97,11 +97,8 @@ class Shards:
     def _each(self, task: Callable[[_Shard], Value]) -> list[Value]:
         if self._threads == 1:
             return [task(shard) for shard in self._shards]
-        pool = ThreadPoolExecutor(self._threads)
-        try:
+        with ThreadPoolExecutor(self._threads) as pool:  # On Ctrl-C, map cancels what is waiting.
             return list(pool.map(task, self._shards))
-        finally:
-            pool.shutdown(cancel_futures=True)
 
     def loads(self) -> Floats:
         return np.sum(self._each(_Shard.loads), axis=0)
@@ -113,7 +110,7 @@ class Shards:
         return Snapshot(used, link_flows, total, float(excess and excess / total), float(worst))
 
     def swaps(self, costs: Floats | None = None) -> Swaps:
-        """Those of all shards, merged where they are the same.
+        """The swaps of all shards. Those that are the same are merged, and their bounds add up.
 
         Each pair's main path is its busiest or, if link ``costs`` are given, its cheapest.
         """

@@ -93,7 +93,12 @@ class Detours(NamedTuple):
 
 @compiled
 def find_detours(used: PathSet, merits: Floats, heads: Ints, node_count: int) -> Detours:
-    """Compare each path with its pair's main path, which is the one with the highest merit."""
+    """Compare each path with its pair's main path, which is the one with the highest merit.
+
+    Between two nodes that they share, the paths either take the same link or form a detour. Any
+    choice of sides in those detours is again a path. If the shared nodes come in another order,
+    that fails, and the two whole paths count as one detour.
+    """
     of_pair, first, links, flows = used
     of_path, mains = np.zeros(len(flows) + 1, np.int64), of_pair[:-1].copy()
     couple_flow, stretches = np.zeros(len(flows)), np.empty(0, np.int64)
@@ -143,7 +148,12 @@ def _hash(links: Ints, start: int, stop: int, words: Hashes) -> np.uint64:
 
 @compiled
 def pool_swaps(used: PathSet, detours: Detours, words: Hashes) -> tuple[Swaps, Hashes, Ints]:
-    """The swaps, their keys, and each detour's swap: ``j`` if that loads it, or ``~j`` if not."""
+    """The swaps, their keys, and each detour's swap: ``j`` if that loads it, or ``~j`` if not.
+
+    A detour's key is the difference of the hashes of its two sides. The side with the larger hash
+    is the loaded one, so the same detour gets the same key from either direction. A swap's bounds
+    add up what all its detours can give and take.
+    """
     stretches, room = detours.stretches, len(detours.stretches)
     slots = 4
     while slots < 2 * room:
@@ -205,8 +215,12 @@ def share_out(
 
 @compiled
 def recombine(used: PathSet, detours: Detours, detour_flows: Floats, words: Hashes) -> PathSet:
-    """Paths that give each detour its flow. A couple's layer at height ``h`` takes the detours
-    whose flow exceeds ``h``."""
+    """Paths that give each detour its new flow.
+
+    A couple's flow is cut into layers. The layer at height ``h`` takes the detours whose flow
+    exceeds ``h``, and follows the main path elsewhere. So each detour gets just its flow, from at
+    most one path more than there are detours. A pair's equal paths are then merged.
+    """
     old_of_pair, old_first, old_links, old_flows = used
     of_path, mains, couple_flow, stretches = detours
     room = len(old_flows) + len(stretches)

@@ -35,7 +35,8 @@ def tie_widths(pairs: Pairs, least: Floats) -> Floats:
 
 
 class Choices:
-    """
+    """The MMTT paths of a system optimum, described by their forks and never listed.
+
     Attributes
     ----------
     tight
@@ -70,6 +71,13 @@ class Choices:
         return tight_links(self.star, self.pairs, lengths, own, allowed, self.threads)
 
     def _find_groups(self) -> None:
+        """Find the distinct forks, and group the pairs by the forks that they cross.
+
+        Origins are taken in batches, to bound the memory. A fork is known by a hash of its links
+        and ends, so one that several origins have is stored once. Each fork names the one before
+        it, and following that chain from a pair's last fork gives all its forks. The sum of a
+        random word for each of them then identifies the pair's group.
+        """
         network, star, tight = self.network, self.star, self.tight
         reverse = star_of(network.heads, network.tails, network.through)
         step, count = max(1, _BATCH // len(star.through)), len(self.pairs.sources)

@@ -56,7 +56,11 @@ class Drivers:
         self._allowed = choices.tight_links(choices.times, self.widths, choices.tight)
 
     def cheapest(self, pairs: Ints, prices: Floats) -> tuple[Floats, Paths]:
-        """The SP of Appendix A, for pairs in order."""
+        """The cost and links of the cheapest path that SVs accept (the SP of Appendix A).
+
+        Without a tolerance, those are the paths over the fastest links, so Dijkstra's algorithm
+        finds it. With one, the limit is on a whole path's time. The pairs must be in order.
+        """
         if self.tolerance == 0:
             return self._choices.cheapest(pairs, prices, self._allowed)
         origins = self._choices.network.origins[pairs]
@@ -66,7 +70,12 @@ class Drivers:
         return costs, Paths.join([each[1] for each in found])
 
     def _within_limits(self, pairs: Ints, prices: Floats) -> tuple[Floats, Paths]:
-        """One origin's pairs, by one labelling search with time as the resource."""
+        """The same for one origin's pairs, by one labelling search with time as the resource.
+
+        A path that reaches a node later than the fastest one never makes up that delay. So a label
+        is dropped once its delay exceeds the most that any of the pairs can spare. Each pair then
+        takes the cheapest label at its destination that meets its own limit.
+        """
         check_time()
         choices, network = self._choices, self._choices.network
         source = int(network.origins[pairs[0]])

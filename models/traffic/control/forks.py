@@ -18,7 +18,11 @@ from colgen.support.arrays import Hashes, Ints
 
 @inner
 def _postorder(star: Star, tight: Ints, origin: int, source: int, rank: Ints, order: Ints) -> int:
-    """Number the nodes that the links marked ``origin`` reach, each after those it leads to."""
+    """Number the nodes in the order in which a depth-first search from the source finishes them.
+
+    It follows the links whose mark in ``tight`` is ``origin``. ``rank`` gets each node's number, or
+    -1, and ``order`` the nodes by number. Returns how many were reached.
+    """
     stack, cursor = np.empty(len(rank), np.int64), np.empty(len(rank), np.int64)
     for node in range(len(rank)):
         rank[node] = -1
@@ -43,7 +47,12 @@ def _postorder(star: Star, tight: Ints, origin: int, source: int, rank: Ints, or
 def _dominators(
     reverse: Star, tight: Ints, origin: int, rank: Ints, order: Ints, count: int, above: Ints
 ) -> None:
-    """Each node's immediate dominator, by the iteration of Cooper, Harvey and Kennedy."""
+    """Write each node's immediate dominator into ``above``: the last node on all paths to it.
+
+    That is the nearest common ancestor, in the tree of dominators, of the nodes with a link to it.
+    An ancestor has a higher rank, so two nodes meet if the lower one keeps climbing. The passes
+    repeat until nothing changes, which takes more than two only where there are cycles.
+    """
     for index in range(count):
         above[order[index]] = -1
     above[order[count - 1]] = order[count - 1]
@@ -78,7 +87,10 @@ def _between(
     links: Ints,
     end: int,
 ) -> int:
-    """Append the links from the dominator of ``last`` to ``last``, and return the new end."""
+    """Append the links from the dominator of ``last`` to ``last``, and return the new end.
+
+    It searches backwards from ``last``. Every way back meets the dominator, where it stops.
+    """
     node, done, stamp = last, end, origin * len(rank) + last
     seen[last] = seen[above[last]] = stamp
     while node >= 0:
@@ -115,6 +127,9 @@ def find_forks(
 
     Returns each pair's last fork or -1; for each fork a row of the fork before it, its entry and
     its exit; the forks' hashes; and their links as offsets and a flat array.
+
+    Only the dominators of destinations are examined. They are taken from the source outwards, so
+    the fork before each is already known.
     """
     nodes = len(star.through)
     tight, seen = np.full(len(words), -1), np.full(nodes, -1)
@@ -168,7 +183,10 @@ def keep_fork_links(
     fork_links: Ints,
     link_count: int,
 ) -> tuple[Ints, Ints]:
-    """Of each path, the links that lie in its group's forks."""
+    """Of each path, the links that lie in its group's forks, as offsets and a flat array.
+
+    A group's links are marked anew whenever the group changes, so sorted paths are quickest.
+    """
     marked, current = np.full(link_count, -1), -1
     kept_first, kept = np.zeros(len(first), np.int64), np.empty(len(links), np.int32)
     end = 0
@@ -196,7 +214,11 @@ def splice(
     subpath_links: Ints,
     subpaths: Ints,
 ) -> tuple[Ints, Ints]:
-    """Each base path, rerouted through its forks by a subpath; -1 keeps it as it is."""
+    """Each base path, rerouted through its forks by a subpath; -1 keeps it as it is.
+
+    Each node notes the link by which the base path leaves it, and the subpath's links overwrite
+    those. Following the notes from the origin then gives the whole path.
+    """
     onward = np.empty(len(star.through), np.int32)
     new_first, new, end = np.zeros(len(bases) + 1, np.int64), np.empty(0, np.int32), 0
     for index in range(len(bases)):

@@ -16,6 +16,7 @@ def _chains(choices: Choices) -> Ints:
     """For each link, the first link of its chain, whose links all carry the same subpaths.
 
     A link continues the one before it if, in every fork with either, a subpath takes both or none.
+    Their rows would be the same, so one suffices.
     """
     network, links, count = choices.network, choices.forks.links, choices.link_count
     fork = owners(choices.forks.first) * len(network.node_ids)
@@ -60,6 +61,7 @@ class LinkRows:
     def __init__(
         self, choices: Choices, subpaths: Paths, flows: Floats, *, redundant: bool = False
     ) -> None:
+        """The rows' sides are the loads of these flows on these subpaths."""
         flat = choices.network.flat
         count = choices.link_count
         self._marginal = choices.marginal_times
@@ -79,6 +81,7 @@ class LinkRows:
         self.lower = np.where(empty | (self._marginal[self.links] == 0), -np.inf, self.upper)
 
     def entries(self, subpaths: Paths) -> sparse.csc_array:
+        """A column for each subpath, with a 1 in the row of each of its links that has one."""
         rows = self._row[subpaths.links]
         positions = (rows[rows >= 0], owners(subpaths.first)[rows >= 0])
         return sparse.csc_array(

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from colgen.errors import InputError, SolverError
 from colgen.pricing.graphs.paths import Paths
@@ -22,6 +23,7 @@ from .choices import Choices
 
 if TYPE_CHECKING:
     import igraph
+    from pyomo.environ import ConcreteModel
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -60,7 +62,9 @@ class PathOracle(Protocol):
         """For each pair the edge ids of its path in order, or ``None`` for no path."""
 
 
-def checked_paths(request: PathRequest, answer: Iterable[Any], name: Callable[[int], str]) -> Paths:
+def checked_paths(
+    request: PathRequest, answer: Iterable[ArrayLike | None], name: Callable[[int], str]
+) -> Paths:
     """An oracle's answer, if each path is one that was asked for. ``name`` describes a pair."""
     paths = [np.asarray(() if given is None else given) for given in answer]
     if len(paths) != len(request.origins):
@@ -125,7 +129,8 @@ class PathOracles(NamedTuple):
 BUILT_IN = PathOracles()
 
 
-def _binary_program(request: PathRequest, index: int) -> Any:
+def _binary_program(request: PathRequest, index: int) -> ConcreteModel:
+    """The rows for one pair: a binary for each edge, a unit of flow, and the request's limits."""
     import pyomo.environ as pyo
 
     graph, origin, destination = request.graph, request.origins[index], request.destinations[index]
@@ -157,10 +162,10 @@ def binary_program_oracle(request: PathRequest, /) -> list[list[int] | None]:
     """
     from colgen.pricing.programs.subproblem import PyomoSubproblem
 
-    def weight(model: Any, _: Duals) -> Any:
+    def weight(model: ConcreteModel, _: Duals) -> object:
         return sum(price * model.y[edge] for edge, price in enumerate(request.weights.tolist()))
 
-    def edges(model: Any) -> Column:
+    def edges(model: ConcreteModel) -> Column:
         return Column(0.0, {}, data=[edge for edge in model.y if model.y[edge].value])
 
     paths: list[list[int] | None] = []

@@ -38,6 +38,7 @@ def _pair_number(network: Network, pair: tuple[Id, Id]) -> int:
 
 
 def per_pair(network: Network, given: PerPair, default: float, what: str) -> Floats:
+    """A checked value for each pair, from one number, an array, or a mapping with a default."""
     if isinstance(given, Mapping):
         if unknown := set(given) - set(network.pairs):
             _pair_number(network, unknown.pop())
@@ -66,6 +67,14 @@ def _control(
     clock: Clock,
     threads: int | None,
 ) -> Policy:
+    """Solve the RCP that the settings describe, and prove its bound again from the link prices.
+
+    At any link prices, each trip pays at least for its cheapest path as an SV, or for its cheapest
+    path and control as a CAV. That total, less what the optimum's link flows pay, bounds the cost
+    of control from below. It is computed with the built-in searches, so it does not rest on a
+    user's oracle. If the LP gives no flows that reproduce the optimum, the assignment's own stand
+    in.
+    """
     network, started = optimum.network, clock.elapsed
     demand, count = network.demand, len(network.demand)
     weights = np.asarray(settings.get("weights", 1.0))
@@ -187,7 +196,11 @@ def cav_range(
     selfish_tolerance: float = 0.0,
     threads: int | None = None,
 ) -> tuple[float, float]:
-    """The least and the most CAVs that a pair has among all schemes with the minimum ratio."""
+    """The least and the most CAVs that a pair has among all schemes with the minimum ratio.
+
+    Each end is an RCP in which only this pair's CAVs have a cost, of 1 or of -1, and all CAVs
+    together are held to the minimum.
+    """
     optimum = as_optimum(source, Clock(), threads)
     network = optimum.network
     number = _pair_number(network, pair)

@@ -89,6 +89,7 @@ class ControlProblem:
         oracles: PathOracles = BUILT_IN,
         most_cavs: float | None = None,
     ) -> None:
+        """State the master. ``most_cavs`` limits the CAVs of all pairs together."""
         self._choices, self._drivers, self._oracles = choices, drivers, oracles
         self._demands, self._segments = demands, Segments(choices, drivers)
         has_choice = self._segments.bundle[demands.pair] >= 0
@@ -111,6 +112,7 @@ class ControlProblem:
         self.history: list[tuple[float, float, float]] = []
 
     def _merged(self, chosen: Ints) -> SvCommodities:
+        """Merge the chosen demands that cross the same segments and have the same cost."""
         bundle = self._segments.bundle[self._demands.pair[chosen]]
         cost = self._demands.cost[chosen]
         commodity, example = distinct(bundle, cost)
@@ -119,6 +121,7 @@ class ControlProblem:
         return SvCommodities(chosen, commodity, trips, cost[example], crossed)
 
     def _state_master(self, least_svs: float | None) -> None:
+        """The rows and the variables ``s_k`` of the formulation, with any least number of SVs."""
         segments, commodities, unit = self._segments, self._commodities, self._flow_unit
         master = self._master = colgen.Master()
         self._demand_rows = master.add_rows(
@@ -156,7 +159,11 @@ class ControlProblem:
         return self._oracles.ask(self._choices, pairs, prices, most_time)
 
     def _cheapest(self, controlled: bool, prices: Floats) -> Subpaths:
-        """Of each segment that has a subpath for this class."""
+        """The cheapest subpath through each segment that has one for this class.
+
+        A cheapest whole path is cheapest through each of its segments, so one search for a pair
+        serves all the segments that it stands for.
+        """
         segments = np.flatnonzero(self._segments.selfish | controlled)
         pairs, pair_of_segment = np.unique(self._segments.pair[segments], return_inverse=True)
         costs, paths = self._cheapest_paths(controlled, pairs, prices)
@@ -168,6 +175,11 @@ class ControlProblem:
         )
 
     def rcp_pricing(self, duals: colgen.Duals) -> list[colgen.ColumnBatch]:
+        """Each segment's cheapest subpath for SVs and for CAVs, where its reduced cost is negative.
+
+        The CAVs' subpath is offered only if it beats the SVs' too. The two costs also give a
+        Lagrangian bound, and the prices with the best bound so far are kept as its proof.
+        """
         prices = self._rows.prices(duals[self._link_rows])
         sigma = np.append(duals[self._fast_rows], 0.0)[self._fast_row_of]
         to_beat = duals[self._demand_rows] - 1e-12
@@ -189,7 +201,10 @@ class ControlProblem:
         return offers
 
     def _lagrangian(self, prices: Floats, sv_costs: Floats, cav_costs: Floats) -> float:
-        """Each trip takes its cheapest paths, and pays for control or for the SVs' detour."""
+        """The bound with the link rows priced, less what is paid for control in any case.
+
+        Each trip takes its cheapest paths, and pays either for control or for the SVs' dearer path.
+        """
         commodities = self._commodities
         all_controlled = (self._segments.demand * cav_costs).sum()
         link_payments = (prices * self._rows.loads).sum()
@@ -207,7 +222,7 @@ class ControlProblem:
             LOGGER.info(text, step.number, 100 * objective, 100 * bound)
 
     def solve(self, clock: Clock) -> Solved:
-        """The SO's own paths are the first columns, and are feasible."""
+        """Generate columns from the SO's own paths, which make the first LP feasible."""
         LOGGER.info("Control: %d choices on %d links", self._demand_rows.size, self._link_rows.size)
         segments, links = self._segments.split(*self._start[:2])
         result = colgen.solve(

@@ -25,6 +25,10 @@ def _stack(
 ) -> tuple[Ints, Ints, Floats]:
     """Cut each taker's demand into layers that use one piece of each of its crossings.
 
+    A *taker* is a demand, a *crossing* is its passage through one segment, and a *piece* is the
+    part of it that one subpath carries there. A layer is as thick as the thinnest of the current
+    pieces, so each layer uses up at least one, and all pieces keep their flows.
+
     Returns each layer's taker, its pieces end to end, and its flow.
     """
     takers, flows = np.empty(len(amounts), np.int64), np.empty(len(amounts))
@@ -70,6 +74,7 @@ class Segments:
     """
 
     def __init__(self, choices: Choices, drivers: Drivers) -> None:
+        """Find the bundles, then their segments, and then the most time that SVs accept in each."""
         self._choices, self._drivers = choices, drivers
         pairs = np.flatnonzero(choices.group >= 0)
         selfish, widths = drivers.have_a_path[pairs], drivers.widths[pairs]
@@ -141,7 +146,12 @@ class Segments:
         fast: Bools,
         flows: Floats,
     ) -> PathFlows:
-        """Join flows on subpaths into paths. Demands are served in order, fast subpaths first."""
+        """Join the pooled flows on subpaths into whole paths for each pair.
+
+        In each segment, the demands are served in order, from the fast subpaths first. SVs are
+        listed first, and the LP has left enough fast flow for them, so they get a fast subpath in
+        every segment. A path with any slow part is controlled.
+        """
         choices, have_a_path = self._choices, self._drivers.have_a_path
         crossed = self.crossed.take(self.bundle[pairs])
         order = (~fast).argsort(kind="stable")

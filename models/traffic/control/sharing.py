@@ -35,6 +35,10 @@ def distinct(*features: np.ndarray) -> tuple[Ints, Ints]:
 def _fill(
     demand_set: Ints, demands: Floats, flow_set: Ints, flows: Floats
 ) -> tuple[Ints, Ints, Floats]:
+    """The loop of ``share``, for demands and flows that are sorted by set.
+
+    A set's last flow serves all that is left, so rounding never leaves a demand short.
+    """
     room = len(demands) + len(flows)
     takers = np.empty(room, np.int64)
     givers = np.empty(room, np.int64)
@@ -60,7 +64,11 @@ def _fill(
 def share(
     demand_set: Ints, demands: Floats, flow_set: Ints, flows: Floats
 ) -> tuple[Ints, Ints, Floats]:
-    """Within each set, fill demands from flows in turn. Returns demand, flow and amount."""
+    """Within each set, fill the demands from the flows in turn.
+
+    Returns the position of the demand, the position of the flow and the amount, for each part.
+    There are fewer parts than demands and flows together, so few demands are split.
+    """
     if len(np.setdiff1d(demand_set, flow_set)):
         raise SolverError("The master's solution leaves an OD pair without flow")
     takers, givers = demand_set.argsort(kind="stable"), flow_set.argsort(kind="stable")
@@ -103,7 +111,7 @@ def policy_of(
     paths: PathFlows,
     seconds: float,
     *,
-    settings: Mapping[str, Any],
+    settings: Mapping[str, object],
     bound: float,
     objective: float | None = None,
     **fields: Any,

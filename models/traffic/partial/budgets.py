@@ -1,4 +1,7 @@
-"""The least total time with a budget of CAVs (Zhang and Nie's optimal-ratio control)."""
+"""The least total time with a budget of CAVs.
+
+This is the optimal-ratio control that the paper's introduction credits to Zhang and Nie (2018).
+"""
 
 from __future__ import annotations
 
@@ -25,7 +28,7 @@ from ..results.quantities import Saving
 from ..results.solutions import Assignment, Frontier, Policy, Prices
 from ..solving import LOGGER, check_budget, check_points, unless_interrupted
 from .mixed import mixed_equilibrium, response
-from .search import Candidate, Search
+from .search import SETTINGS, Candidate, Search
 
 TIME_LIMIT = 600.0
 _PROOF = 1e-9  # How near the total time must come to its bound.
@@ -45,19 +48,28 @@ class _Budgets:
     """What all budgets of one network share: the two ends, and the MCR's policy."""
 
     def __init__(self, source: Source, clock: Clock, threads: int | None) -> None:
+        """Solve the SO, the UE and the MCR, and take the bound from the SO's marginal times."""
         self._threads, self._clock = threads, clock
-        optimum = as_optimum(source, clock.share(0.5), threads)
+        optimum = as_optimum(source, clock.share(SETTINGS.optimum_share), threads)
         if optimum is source and not is_precise(optimum):  # The saving needs the true SO.
             optimum = system_optimum(
-                optimum.network, start=optimum, time_limit=0.5 * clock.remaining, threads=threads
+                optimum.network,
+                start=optimum,
+                time_limit=SETTINGS.optimum_share * clock.remaining,
+                threads=threads,
             )
         self._optimum, network, self._started = optimum, optimum.network, clock.elapsed
         self.interrupted = optimum.status == Status.INTERRUPTED
         self._selfish = user_equilibrium(
-            network, start=optimum, time_limit=self.allowance(0.6), threads=threads
+            network,
+            start=optimum,
+            time_limit=self.allowance(SETTINGS.equilibrium_share),
+            threads=threads,
         )
         self.interrupted |= self._selfish.status == Status.INTERRUPTED
-        self.full = minimum_control_ratio(optimum, time_limit=self.allowance(0.5), threads=threads)
+        self.full = minimum_control_ratio(
+            optimum, time_limit=self.allowance(SETTINGS.optimum_share), threads=threads
+        )
         self.interrupted |= self.full.status == Status.INTERRUPTED
         self._star = star_of(network.tails, network.heads, network.through)
         self._pairs = pairs_of(network.origins, network.destinations)
@@ -68,6 +80,7 @@ class _Budgets:
         self._bound = max(0.0, optimum.total_travel_time - max(0.0, excess))
 
     def allowance(self, share: float) -> float:
+        """The seconds in this share of the time that is left. After Ctrl-C there are none."""
         return 0.0 if self.interrupted else share * self._clock.remaining
 
     def _evenly(self, ratio: float, clock: Clock) -> float | None:
@@ -83,13 +96,14 @@ class _Budgets:
         return network.total_time(found.link_flows) if found.status == Status.OPTIMAL else None
 
     def _starts(self, ratio: float, clock: Clock) -> list[PathFlows]:
+        """The MCR's policy, the mixed equilibrium at this ratio, and the SO with all controlled."""
         mixed = mixed_equilibrium(
             self._selfish, ratio, gap=1e-6, time_limit=clock.remaining, threads=self._threads
         )
         return [self.full.paths, unless_interrupted(mixed).paths, self._optimum.paths]
 
     def _released(self, best: Candidate) -> PathFlows:
-        """CAVs on a fastest path need no control."""
+        """The same flows, with control lifted from the CAVs on a fastest path, who need none."""
         paths, times = best.paths, self._optimum.network.times(best.outcome.link_flows)
         least = search(self._star, self._pairs, times, None, self._threads)[0]
         is_slow = (
@@ -124,7 +138,11 @@ class _Budgets:
         )
 
     def solve(self, ratio: float, share: float, earlier: Policy | None = None) -> Policy:
-        """Spend a ``share`` of the time that is left. ``earlier`` is for a smaller budget."""
+        """The best policy for one budget, within a ``share`` of the time that is left.
+
+        ``earlier`` is the policy for a smaller budget. It fits this one too, so the search only has
+        to beat it, and the saving never falls along a frontier.
+        """
         network, clock = self._optimum.network, Clock(self.allowance(share))
         known = self._best_known(ratio, earlier)
         if earlier and known is earlier and clock.expired:
@@ -134,16 +152,17 @@ class _Budgets:
         finder = Search(
             network, ratio * network.total_demand, _candidate(known), ends, self._threads
         )
-        even = self._evenly(ratio, clock.share(0.2))
+        even = self._evenly(ratio, clock.share(SETTINGS.even_share))
         if ratio and not (known is self.full or self.interrupted or clock.expired):
             try:
-                finder.run(self._starts(ratio, clock.share(0.1)), clock)
+                finder.run(self._starts(ratio, clock.share(SETTINGS.start_share)), clock)
             except KeyboardInterrupt:
                 self.interrupted = True
         best, paths = finder.best, self._released(finder.best)
         # With no budget there is just the equilibrium, whose total time is unique.
         is_forced = not ratio and self._selfish.status == Status.OPTIMAL
         bound = best.total_time if is_forced else min(self._bound, best.total_time)
+        # The search keeps some time in reserve, so one that ends near the limit was ended by it.
         status = Status.TIME_LIMIT if clock.remaining <= 0.15 * clock.elapsed else Status.FEASIBLE
         status = Status.INTERRUPTED if self.interrupted else status
         is_met = best.total_time <= bound * (1 + _PROOF) and best.outcome.gaps[0] <= _PROOF
@@ -211,6 +230,7 @@ def partial_frontier(
     budgets, found = _Budgets(source, Clock(time_limit), threads), list[Policy]()
     for number, ratio in enumerate(np.linspace(0, budgets.full.control_ratio, points).tolist()):
         LOGGER.info("Frontier: point %d of %d", number + 1, points, extra={"keep": True})
+        # The last point is the MCR's policy and needs no search, so it counts as 0.3 of a point.
         share = 1 / (points - number - 0.7) if number < points - 1 else 0.9
         found.append(budgets.solve(ratio, share, found[-1] if found else None))
     return Frontier(found, budgets.full.status == Status.OPTIMAL)

@@ -28,8 +28,8 @@ from ..network import Network
 from ..results.path_flows import PathFlows
 from .steps import Routes, settle
 
-_RESPONSE_SWEEPS = 3
-_SMOOTHING = 0.1  # Of the least detour that gets control, which else jumps from step to step.
+_RESPONSE_SWEEPS = 3  # The CAVs move little in a step, so a few sweeps keep the response close.
+_SMOOTHING = 0.1  # The weight of a new threshold for control. Taken whole, it would oscillate.
 
 
 class Descent:
@@ -83,7 +83,10 @@ class Descent:
         return loads
 
     def price(self, penalty: float) -> int:
-        """Swap idle paths for the cheapest of the response and of both classes. Counts all."""
+        """Drop the paths without flow, add new ones, and return how many there now are.
+
+        Each pair gets its cheapest path for the response, for the plan's SVs and for its CAVs.
+        """
         times = self._network.times(self._loads(self._response + self.cavs))
         planned = costs_and_rates(self._blend(penalty), self._loads(self.plan))[0]
         for_cavs = (planned - penalty / (1 + penalty) * times).clip(0)
@@ -111,6 +114,12 @@ class Descent:
         return float(detours[order[last]]) if last < len(order) else 0.0
 
     def step(self, penalty: float) -> None:
+        """Update the response, move the plan by one sweep, and choose the CAVs anew.
+
+        A path's *detour* is its time above its pair's fastest. The threshold is the shortest detour
+        that gets control, and so the price of the budget. A path earns a bonus for the part of its
+        detour above that price.
+        """
         times = self._paths.sums(costs_and_rates(self._times, self._respond())[0])
         detours = times - np.minimum.reduceat(times, self._routes.of_pair[:-1])[self._pair]
         threshold = (

@@ -23,6 +23,7 @@ from ..results.solutions import Assignment
 
 
 def together(parts: Sequence[PathFlows]) -> PathFlows:
+    """The paths of all parts, sorted by pair."""
     pair, flow, controlled = (
         np.concatenate([getattr(each, name) for each in parts])
         for name in ("pair", "flow", "controlled")
@@ -40,7 +41,11 @@ def response(
     clock: Clock,
     threads: int | None,
 ) -> Outcome:
-    """The equilibrium of all other trips around CAVs that keep their paths. It has both classes."""
+    """The equilibrium of all other trips around CAVs that keep their paths. It has both classes.
+
+    CAVs that keep their paths delay the others just as a preload does. So this is a plain user
+    equilibrium on the network with that preload.
+    """
     loads = cavs.links.loads(cavs.flow, len(network.tails))
     left: Floats = network.demand - totals(cavs.pair, cavs.flow, len(network.demand))
     left[left <= 1e-10 * network.demand] = 0.0

@@ -1,4 +1,9 @@
-"""Runs of the descent from several starts, each judged by the SVs' true equilibrium."""
+"""Runs of the descent from several starts, each judged by the SVs' true equilibrium.
+
+The problem is not convex, so one run may end in a poor local optimum. The descent's own response is
+only near an equilibrium. So a policy counts only after the SVs' equilibrium around its CAVs has
+been solved, which makes every total time that is reported a true one.
+"""
 
 from __future__ import annotations
 
@@ -19,11 +24,42 @@ from ..solving import LOGGER, unless_interrupted
 from .descent import Descent
 from .mixed import response, together
 
-_FIRST_STEPS, _MOST_STEPS = 200, 6_400  # Of a run. Each is twice as long as the one before.
-_FIRST_PENALTIES, _LAST_PENALTY = (0.3, 8.0), 1_000.0
-_POLISH_STEPS, _POLISH_PENALTIES = 400, (30.0, 1e6)
-_PRICING_STEPS, _JUDGINGS = 20, 8  # Steps between pricings, and equilibria in a run.
-_PATIENCE, _WORTHWHILE = 6, 1e-3  # So many runs that gain less of the saving end the search.
+
+class PartialSettings(NamedTuple):
+    """The tuning constants of partial control.
+
+    A share is the most that a step may take of the time that is left when it starts.
+    """
+
+    steps: tuple[int, int] = 200, 6_400
+    """Of the first run and of the longest. They double, so that short limits get a policy too."""
+    first_penalties: tuple[float, float] = 0.3, 8.0
+    """A run's first penalty is drawn from this range, so that runs from one start differ."""
+    last_penalty: float = 1_000.0
+    """With this penalty, the plan's SVs are nearly in equilibrium."""
+    polish: tuple[tuple[float, float], int] = (30.0, 1e6), 400
+    """The penalties and steps of a last run. They start high, so it stays near the best policy."""
+    pricing_steps: int = 20
+    """Steps between pricings, which search the whole network three times."""
+    judgings: int = 8
+    """Equilibria that are solved in a run, since its best policy need not be its last."""
+    patience: int = 6
+    """So many runs in a row without a worthwhile gain end the search."""
+    worthwhile: float = 1e-3
+    """Such a gain is at least this share of the way from the UE to the SO."""
+    optimum_share: float = 0.5
+    """For the SO, and again for the MCR. The bound and the best start rest on them."""
+    equilibrium_share: float = 0.6
+    """For the UE. Without it, no saving can be stated."""
+    even_share: float = 0.2
+    """For control that is spread evenly, which is only a yardstick."""
+    start_share: float = 0.1
+    """For the mixed equilibrium, which is one start of three and need not be precise."""
+    running_share: float = 0.9
+    """For all runs, which leaves time to polish, and for each, which leaves time to judge it."""
+
+
+SETTINGS = PartialSettings()
 
 
 class Candidate(NamedTuple):
@@ -59,12 +95,14 @@ class Search:
     def _judged(
         self, cavs: PathFlows, svs: PathFlows, gap: float, clock: Clock
     ) -> Candidate | None:
+        """The SVs' equilibrium around these CAVs, or None if it does not settle in time."""
         found = unless_interrupted(response(self._network, cavs, svs, gap, clock, self._threads))
         if found.gaps[0] > SETTLED_GAP:
             return None
         return Candidate(self._network.total_time(found.link_flows), found)
 
     def _offer(self, descent: Descent, clock: Clock) -> None:
+        """Judge the descent's CAVs, and keep them if they are the best so far."""
         found = self._judged(*descent.flows(), SETTLED_GAP, clock)
         if found and found.total_time < self.best.merit * (1 - 1e-12):
             self.best = found
@@ -74,18 +112,21 @@ class Search:
     def _run(
         self, start: PathFlows, penalties: tuple[float, float], steps: int, clock: Clock
     ) -> None:
-        """The penalty rises with the steps, or with the time if that would run out."""
+        """One descent, whose penalty rises geometrically from the first value to the second.
+
+        It rises with the steps, or with the time if that would run out first.
+        """
         descent = Descent(self._network, start, self._budget, self._threads)
-        pace, judged = clock.share(0.9), 0
+        pace, judged = clock.share(SETTINGS.running_share), 0
         allowed = max(pace.remaining, 1e-9)
         for step in range(steps + 1):
             progress = min(1.0, max(step / steps, pace.elapsed / allowed))
             penalty = penalties[0] * (penalties[1] / penalties[0]) ** progress
-            if step % _PRICING_STEPS == 0:
+            if step % SETTINGS.pricing_steps == 0:
                 self.columns = max(self.columns, descent.price(penalty))
             descent.step(penalty)
-            if progress * _JUDGINGS >= judged + 1:
-                judged = math.floor(progress * _JUDGINGS)
+            if progress * SETTINGS.judgings >= judged + 1:
+                judged = math.floor(progress * SETTINGS.judgings)
                 self._offer(descent, clock)
             if progress == 1:
                 return
@@ -96,22 +137,31 @@ class Search:
         return attrs.evolve(paths, controlled=paths.controlled & kept)
 
     def run(self, starts: Sequence[PathFlows], clock: Clock) -> None:
-        """Runs take turns to start from the best policy, and from these, cut down to the budget."""
+        """Judge the starts, make runs until they gain no more, and polish the best policy.
+
+        Runs begin in turn from one of the starts, cut down to the budget, and from the best policy.
+        A start that was used before is shaken first. Polishing gets half of the time that is left,
+        and the rest is for solving the best policy's equilibrium to full precision.
+        """
         for start in starts:
             if clock.expired:
                 return
             self._offer(Descent(self._network, start, self._budget, self._threads), clock)
-        searching, (least, most) = clock.share(0.9), self._ends
-        runs, idle, steps = 0, 0, _FIRST_STEPS
-        while idle < _PATIENCE and not searching.expired and self.best.merit > least:
+        searching, (least, most) = clock.share(SETTINGS.running_share), self._ends
+        runs, idle, steps = 0, 0, SETTINGS.steps[0]
+        while idle < SETTINGS.patience and not searching.expired and self.best.merit > least:
             before, (turn, is_new) = self.best.merit, divmod(runs + 1, 2)
             start = starts[turn % len(starts)] if is_new else self.best.paths
             start = self._shaken(start) if is_new and turn >= len(starts) else start
-            penalty = math.exp(self._random.uniform(*np.log(_FIRST_PENALTIES)))
-            self._run(start, (penalty, _LAST_PENALTY), steps, searching)
-            gains = before - self.best.merit > _WORTHWHILE * (most - least)
-            runs, idle, steps = runs + 1, 0 if gains else idle + 1, min(2 * steps, _MOST_STEPS)
+            penalty = math.exp(self._random.uniform(*np.log(SETTINGS.first_penalties)))
+            self._run(start, (penalty, SETTINGS.last_penalty), steps, searching)
+            gains = before - self.best.merit > SETTINGS.worthwhile * (most - least)
+            runs, idle, steps = (
+                runs + 1,
+                0 if gains else idle + 1,
+                min(2 * steps, SETTINGS.steps[1]),
+            )
         if not clock.expired:
-            self._run(self.best.paths, _POLISH_PENALTIES, _POLISH_STEPS, clock.share(0.5))
+            self._run(self.best.paths, *SETTINGS.polish, clock.share(0.5))
         if len(parts := self.best.outcome.paths) > 1 and not clock.expired:
             self.best = self._judged(parts[1], parts[0], FULL_GAP, clock) or self.best

@@ -26,9 +26,11 @@ def _apart(routes: Routes, one: int, other: int, marks: Ints, found: Ints, count
 
 @compiled
 def settle(routes: Routes, delays: Delays, bonuses: Floats, loads: Floats, sweeps: int) -> None:
-    """Newton steps towards each pair's cheapest path, where a path's bonus counts off its cost.
+    """Move each pair's flow towards its cheapest path, where a path's bonus counts off its cost.
 
-    ``loads`` are the link flows, with those of other vehicles.
+    Each other path gives up the flow that would make the two cost the same if costs were linear, or
+    all that it has. Only the links that they do not share count. It updates ``routes.flows``, and
+    ``loads``, which are the link flows with those of other vehicles.
     """
     costs, rates = costs_and_rates(delays, loads)
     marks, differing = np.full(len(loads), -1), np.empty(2 * len(loads), np.int64)
