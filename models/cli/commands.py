@@ -6,7 +6,7 @@ import atexit
 import gc
 import io
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -14,6 +14,9 @@ import colgen
 from colgen.models import traffic
 
 from . import flags
+
+if TYPE_CHECKING:
+    from .job import Job
 
 
 class _Group(click.Group):
@@ -26,7 +29,7 @@ class _Group(click.Group):
                 stream.reconfigure(errors="backslashreplace")
         return super().main(*arguments, **keywords)
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
         except colgen.InputError as error:
@@ -51,7 +54,7 @@ def _start() -> None:
     click.get_current_context().with_resource(reporting())
 
 
-def _job(options: dict[str, Any]) -> Any:
+def _job(options: dict[str, object]) -> Job:
     _start()
     from .job import Job
 
@@ -76,7 +79,7 @@ def main() -> None:
 @flags.time_limit
 @flags.as_json
 @click.option("--out", metavar="FILE.sol", help="Write the solution.")
-def solve(**options: Any) -> None:
+def solve(**options: object) -> None:
     """Solve an LP or MPS file by Dantzig-Wolfe decomposition."""
     _start()
     from .models import run_solve
@@ -94,7 +97,7 @@ def solve(**options: Any) -> None:
 )
 @flags.solving
 @flags.exports
-def assign(objective: str, gap: float, price_of_anarchy: bool, **options: Any) -> None:
+def assign(objective: str, gap: float, price_of_anarchy: bool, **options: object) -> None:
     """Find the system optimum or the user equilibrium."""
     job = _job(options)
     solve = traffic.system_optimum if objective == "so" else traffic.user_equilibrium
@@ -108,7 +111,7 @@ def assign(objective: str, gap: float, price_of_anarchy: bool, **options: Any) -
 @flags.tolerance
 @flags.solving
 @flags.exports
-def mcr(selfish_tolerance: float, **options: Any) -> None:
+def mcr(selfish_tolerance: float, **options: object) -> None:
     """Find the minimum control ratio."""
     job = _job(options)
     job.finish(
@@ -122,7 +125,7 @@ def mcr(selfish_tolerance: float, **options: Any) -> None:
 @flags.joint
 @flags.solving
 @flags.exports
-def zrcr(**options: Any) -> None:
+def zrcr(**options: object) -> None:
     """Find the zero-revenue control ratio. The default time limit is 600 s."""
     job = _job(options)
     job.finish(traffic.zero_revenue_control_ratio(job.network(), **job.limits()))
@@ -133,7 +136,7 @@ def zrcr(**options: Any) -> None:
 @flags.joint
 @flags.solving
 @flags.exports
-def jcp(max_control_ratio: float, **options: Any) -> None:
+def jcp(max_control_ratio: float, **options: object) -> None:
     """Find the least toll revenue within a control budget. The default time limit is 600 s."""
     job = _job(options)
     job.finish(traffic.minimum_revenue(job.network(), max_control_ratio, **job.limits()))
@@ -144,7 +147,7 @@ def jcp(max_control_ratio: float, **options: Any) -> None:
 @flags.joint
 @flags.scheduler
 @flags.solving
-def pareto(points: int, **options: Any) -> None:
+def pareto(points: int, **options: object) -> None:
     """Trace revenue against control ratio. The default time limit is 600 s."""
     job = _job(options)
     network, executor = job.network(), job.executor()
@@ -157,7 +160,7 @@ def pareto(points: int, **options: Any) -> None:
 @click.option("--points", type=int, help="Trace so many budgets instead, from 0 to the MCR.")
 @flags.solving
 @flags.exports
-def partial(max_control_ratio: float | None, points: int | None, **options: Any) -> None:
+def partial(max_control_ratio: float | None, points: int | None, **options: object) -> None:
     """Find the least total time within a control budget. The default time limit is 600 s."""
     if points is not None:
         if any(options[name] for name in ("csv", "flows", "geojson")):
@@ -182,7 +185,7 @@ def partial(max_control_ratio: float | None, points: int | None, **options: Any)
 @flags.tolerance
 @flags.scheduler
 @flags.solving
-def sweep(**options: Any) -> None:
+def sweep(**options: object) -> None:
     """Find the MCR for every combination of the given values.
 
     With --out, each point is saved as it finishes, and the same command resumes.
@@ -202,7 +205,7 @@ def sweep(**options: Any) -> None:
 @flags.limits
 @flags.scheduler
 @flags.as_json
-def reproduce(**options: Any) -> None:
+def reproduce(**options: object) -> None:
     """Compute the paper's Tables 2 to 4 and Figures 5 to 9.
 
     DATA_DIR holds a TNTP folder per network. The time limit is for each ZRCR, and a frontier
@@ -217,7 +220,7 @@ def reproduce(**options: Any) -> None:
 @flags.reading
 @click.argument("result", metavar="RESULT.json")
 @flags.as_json
-def verify(result: str, **options: Any) -> None:
+def verify(result: str, as_json: bool, **options: object) -> None:
     """Recheck a saved result from the network alone. Exit 1 if it is wrong."""
     from ..traffic.checking.verification import stated_input, verify_document
     from ..traffic.writers.open_json import read_document
@@ -225,20 +228,20 @@ def verify(result: str, **options: Any) -> None:
 
     job, document = _job(options), read_document(result)
     verdict = verify_document(job.network(stated_input(document, "options")), document, result)
-    show_verification(verdict, document, options["as_json"])
+    show_verification(verdict, document, as_json)
     click.get_current_context().exit(0 if verdict else 1)
 
 
 @main.command()
 @flags.reading
 @flags.as_json
-def info(**options: Any) -> None:
+def info(as_json: bool, **options: object) -> None:
     """Show what was understood of a network, and any doubts."""
     from .summaries import show_network
 
     network = _job(options).network()
     network.check_reachable()
-    show_network(network, options["as_json"])
+    show_network(network, as_json)
 
 
 @main.command()

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import click
 
-Decorator = Callable[[Any], Any]
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 
 def _all(*decorators: Decorator) -> Decorator:
-    def apply(command: Any) -> Any:
+    def apply(command: Callable[..., None]) -> Callable[..., None]:
         for decorator in reversed(decorators):
             command = decorator(command)
         return command
@@ -24,7 +23,9 @@ def _number(flag: str, metavar: str, text: str) -> Decorator:
 
 
 def _assignments(flag: str, name: str, metavar: str, text: str) -> Decorator:
-    def as_mapping(_: Any, __: Any, given: tuple[str, ...]) -> dict[str, str] | None:
+    def as_mapping(
+        _: click.Context, __: click.Parameter, given: tuple[str, ...]
+    ) -> dict[str, str] | None:
         if odd := [each for each in given if "=" not in each]:
             raise click.BadParameter(f"{odd[0]!r} is not of the form {metavar}")
         return dict(each.split("=", 1) for each in given) or None
@@ -123,7 +124,9 @@ class NumberList(click.ParamType):
 
     name = "LIST"
 
-    def convert(self, value: Any, param: Any, ctx: Any) -> list[float]:
+    def convert(
+        self, value: str, param: click.Parameter | None, ctx: click.Context | None
+    ) -> list[float]:
         try:
             if ":" not in value:
                 return [float(each) for each in value.split(",")]

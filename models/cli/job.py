@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from colgen.support.files import check_writable, make_folder
 
 from ..traffic.assignment.equilibrium import anarchy_beside, system_optimum
 from ..traffic.loading import load
-from ..traffic.network import Network
+from ..traffic.network import Id, Network
 from ..traffic.readers.cells import as_id
 from ..traffic.readers.records import Request
 from ..traffic.results.solutions import Assignment, Frontier, Policy
@@ -50,7 +50,7 @@ class Job:
 
             check_target(self._given["plot"])
 
-    def network(self, defaults: Any = None) -> Network:
+    def network(self, defaults: object = None) -> Network:
         """``defaults`` are a saved result's reading options, which flags override."""
         given, started = self._given, self._clock.elapsed
         stated = defaults if isinstance(defaults, Mapping) else {}
@@ -73,7 +73,7 @@ class Job:
         return network
 
     @property
-    def centre(self) -> Any:
+    def centre(self) -> Id | None:
         return as_id(self._given["centre"]) if "centre" in self._given else None
 
     def limits(self) -> dict[str, Any]:
@@ -113,7 +113,9 @@ class Job:
             return attrs.evolve(result, points=[self._timed(point) for point in result])
         return attrs.evolve(result, seconds={**result.seconds, "read": self._read_seconds})
 
-    def finish(self, result: Any, extra: Mapping[str, Any] | None = None) -> None:
+    def finish(
+        self, result: Assignment | Policy | Frontier, extra: Mapping[str, object] | None = None
+    ) -> None:
         """The summary comes first, so that a failing export does not lose it."""
         given, result = self._given, self._timed(result)
         show_result(result.network.name, {**result.summary(), **(extra or {})}, given["as_json"])
@@ -128,7 +130,7 @@ class Job:
         self.plot(result)
         unless_interrupted(result)
 
-    def plot(self, result: Any) -> None:
+    def plot(self, result: object) -> None:
         if "plot" not in self._given:
             return
         from ..traffic import plots
@@ -137,8 +139,10 @@ class Job:
         kind = self._given.get("plot_kind") or (
             "frontier" if isinstance(result, Frontier) else "sweep"
         )
-        draw: Any = plots.network_map if kind in ("map", "flow") else getattr(plots, kind)
-        extra: dict[str, Any] = {"resize": True} if kind in ("map", "flow") else {}
+        draw: Callable[..., object] = (
+            plots.network_map if kind in ("map", "flow") else getattr(plots, kind)
+        )
+        extra: dict[str, object] = {"resize": True} if kind in ("map", "flow") else {}
         extra |= {"colour": "flow"} if kind == "flow" else {}
         extra |= {"mcr": self._mcr} if kind == "frontier" else {}
         save(self._given["plot"], lambda axes: draw(result, axes[0], **extra))

@@ -22,6 +22,7 @@ def _report(step: colgen.Iteration) -> None:
 
 
 def run_solve(options: Mapping[str, Any]) -> None:
+    """Decompose and solve a model file, print the outcome, and write any solution."""
     clock = Clock(options["time_limit"])
     if options["out"]:
         check_writable(options["out"])

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import click
 
 from .progress import end_progress
 
 
-def show_json(document: Mapping[str, Any]) -> None:
+def show_json(document: Mapping[str, object]) -> None:
     end_progress()
     click.echo(json.dumps(document, allow_nan=False))
 
 
-def figure_text(name: str, value: Any) -> str:
+def figure_text(name: str, value: object) -> str:
     if isinstance(value, float) and name.endswith(("ratio", "saving")):
         return f"{value:.4%}"
     if isinstance(value, float):
@@ -24,7 +23,7 @@ def figure_text(name: str, value: Any) -> str:
     return "" if value is None else f"{value:,}" if type(value) is int else str(value)
 
 
-def show_table(rows: Sequence[Mapping[str, Any]]) -> None:
+def show_table(rows: Sequence[Mapping[str, object]]) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Column, Table
@@ -40,7 +39,7 @@ def show_table(rows: Sequence[Mapping[str, Any]]) -> None:
     (console if console.is_terminal else Console(width=160)).print(table)
 
 
-def show_lines(title: str, lines: Mapping[str, Any]) -> None:
+def show_lines(title: str, lines: Mapping[str, object]) -> None:
     end_progress()
     click.echo(title)
     for name, value in lines.items():

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from time import monotonic
-from typing import Any
 
 from colgen.errors import InputWarning
 
@@ -21,7 +20,7 @@ class _Progress(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self._started = self._shown = monotonic()
-        self._status: Any = None
+        self._status = None
         if sys.stderr.isatty():
             from rich.console import Console
 
@@ -54,6 +53,7 @@ def end_progress() -> None:
 
 @contextmanager
 def reporting() -> Iterator[None]:
+    """Show colgen's log and warnings on stderr, and put the loggers back as they were."""
     logger = logging.getLogger("colgen")
     table = logging.getLogger("colgen.table")
     handler = _Progress()

@@ -38,6 +38,7 @@ def _removals(given: str, network: Network) -> list[list[int]]:
 
 
 def run_sweep(job: Job, options: Mapping[str, Any]) -> None:
+    """Solve every combination of the flags' values, and print and write the points."""
     values = {field: options[flag] for flag, field in _VARIED.items() if options[flag]}
     if not values:
         raise InputError("A sweep needs --scales, --patterns, --tolerances or --remove-links")
@@ -69,6 +70,7 @@ def run_sweep(job: Job, options: Mapping[str, Any]) -> None:
 
 
 def run_reproduction(job: Job, options: Mapping[str, Any]) -> None:
+    """Write the paper's tables and figures, and print Tables 3 and 4."""
     from ..traffic.studies.paper import Reproduction
 
     names = [name.strip() for each in options["networks"] for name in each.split(",")]

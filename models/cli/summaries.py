@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import click
@@ -13,6 +13,9 @@ from ..traffic.network import Network
 from ..traffic.results.quantities import shown
 from .printing import figure_text, show_json, show_lines, show_table
 from .progress import end_progress
+
+if TYPE_CHECKING:
+    from ..traffic.checking.verification import Verification
 
 _TITLES = {
     "so": "System optimum",
@@ -27,6 +30,7 @@ _UNKNOWN = "unknown"
 
 
 def show_result(network: str, summary: Mapping[str, Any], as_json: bool) -> None:
+    """Print a summary as JSON, or as labelled lines with a table of any points."""
     if as_json:
         return show_json(summary)
     summary = shown(summary)
@@ -53,7 +57,7 @@ def show_result(network: str, summary: Mapping[str, Any], as_json: bool) -> None
         click.echo("The missing figures need a solve that did not finish. Allow more time.")
 
 
-def show_verification(verdict: Any, document: Mapping[str, Any], as_json: bool) -> None:
+def show_verification(verdict: Verification, document: Mapping[str, Any], as_json: bool) -> None:
     if as_json:
         return show_json({"valid": bool(verdict), **attrs.asdict(verdict)})
     end_progress()
@@ -74,6 +78,7 @@ def _span(values: np.ndarray) -> list[float]:
 
 
 def show_network(network: Network, as_json: bool) -> None:
+    """Print a network's sizes and ranges, the columns that gave them, and any doubts."""
     rising = ~network.flat
     facts = {
         "nodes": len(network.node_ids),

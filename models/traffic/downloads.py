@@ -77,6 +77,7 @@ def cached(name: str) -> Path | None:
 
 
 def _download(url: str, folder: Path) -> bytes:
+    """A file's bytes, within the limit on size. An error says how else to get the folder."""
     import requests
 
     data = bytearray()

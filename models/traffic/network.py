@@ -74,8 +74,8 @@ class Network:
     notes: tuple[str, ...] = ()
     sources: dict[str, str] = attrs.field(factory=dict)
     # How it came from its files, so that a saved result can be checked against those.
-    _options: dict[str, Any] = attrs.field(factory=dict)
-    changes: tuple[list[Any], ...] = ()
+    _options: dict[str, object] = attrs.field(factory=dict)
+    changes: tuple[list[object], ...] = ()
 
     def __repr__(self) -> str:
         sizes = f"{len(self.node_ids):,} nodes, {len(self.tails):,} links"
@@ -136,7 +136,7 @@ class Network:
             digest.update(np.add(array, 0.0, dtype="<f8").tobytes())
         return digest.hexdigest()
 
-    def _changed(self, change: list[Any], **fields: Any) -> Network:
+    def _changed(self, change: list[object], **fields: Any) -> Network:
         return attrs.evolve(self, changes=(*self.changes, change), **fields)
 
     def scaled(self, factor: float) -> Network:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,7 +60,7 @@ class EdgeCuts:
         np.add.at(flows, (tails, heads), solution.values.repeat(np.diff(first, append=len(tails))))
         return flows
 
-    def entries(self, cuts: Sequence[colgen.Cut], data: Sequence[Any]) -> np.ndarray:
+    def entries(self, cuts: Sequence[colgen.Cut], data: Sequence[Sequence[int]]) -> np.ndarray:
         tails, heads, first = _arcs(data)
         inside: np.ndarray = np.array([self._inside(cut.name) for cut in cuts])
         is_edge = np.array([[isinstance(cut.name, Edge)] for cut in cuts])
@@ -115,10 +115,12 @@ class EdgeBranching:
     def __init__(self, cuts: EdgeCuts) -> None:
         self._cuts = cuts
 
-    def __call__(self, solution: colgen.Solution) -> Any:
+    def __call__(self, solution: colgen.Solution) -> list[colgen.Cut | Barred] | None:
         return next((children for _, children in self.candidates(solution)), None)
 
-    def candidates(self, solution: colgen.Solution) -> Iterator[tuple[Hashable, list[Any]]]:
+    def candidates(
+        self, solution: colgen.Solution
+    ) -> Iterator[tuple[Hashable, list[colgen.Cut | Barred]]]:
         flows = self._cuts.flows(solution)
         edges = np.triu(flows + flows.T)
         for one, other in _most_fractional(edges):

@@ -122,6 +122,7 @@ def _listed(path: str | PathLike[str], form: str, sections: list[str], count: in
 
 
 def _read_cvrplib(path: str | PathLike[str], text: str, rounding: Rounding | None) -> Instance:
+    """Parse with vrplib, and refuse whatever this model would silently get wrong."""
     from vrplib.parse import parse_vrplib
 
     text = re.split(r"(?m)^\s*EOF", text)[0]

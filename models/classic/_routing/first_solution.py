@@ -163,6 +163,7 @@ def _cost(data: _Data, routes: _Routes) -> float:
 def _anneal(
     data: _Data, current: _Routes, trial: _Routes, best: _Routes, steps: int, heat: float, seed: int
 ) -> None:
+    """Ruin and recreate so many times at one heat. A worse trial is kept with falling odds."""
     np.random.seed(seed)
     changed = np.zeros(len(trial.lengths), np.bool_)
     everything = np.ones(len(trial.lengths), np.bool_)

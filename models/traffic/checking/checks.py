@@ -35,6 +35,7 @@ class Checks:
         self._uses = sparse.csr_array((np.ones(len(links.links)), links.links, links.first), shape)
 
     def __iter__(self) -> Iterator[str]:
+        """All problems. Malformed paths end the checks, since the later ones would read them."""
         if malformed := list(self._shapes()) or list(self._routes()):
             yield from malformed
             return
@@ -61,6 +62,7 @@ class Checks:
             yield f"Path {wrong.argmax()}, from {origin} to {destination}, {problem}{more}"
 
     def _shapes(self) -> Iterator[str]:
+        """Flows and tolls are finite and not negative, and no path is empty."""
         flows, paths = self._result.link_flows, self._paths
         if (
             flows.shape != self._network.tails.shape
@@ -78,6 +80,7 @@ class Checks:
             yield "There are no paths"
 
     def _routes(self) -> Iterator[str]:
+        """Each path joins its pair link by link, and passes no zone."""
         network, pair = self._network, self._paths.pair
         first, links = self._paths.links.first, self._paths.links.links
         tails = network.tails.astype(np.int32)[links]
@@ -95,6 +98,7 @@ class Checks:
         )
 
     def _flows(self) -> Iterator[str]:
+        """The paths carry the demands, and give the stated link flows and total time."""
         network, result, paths = self._network, self._result, self._paths
         served = np.bincount(paths.pair, paths.flow, len(network.demand))
         if (wrong := np.abs(served - network.demand) > _FLOW * network.demand).any():
@@ -114,6 +118,7 @@ class Checks:
             yield f"The total travel time is {total:.10g}, not {result.total_travel_time:.10g}"
 
     def _equilibrium(self) -> Iterator[str]:
+        """The flows have the gap that they claim, and a proven policy uses only MMTT paths."""
         result, paths = self._result, self._paths
         selfish = isinstance(result, Assignment) and result.objective == "ue"
         costs = self._times if selfish else self._marginal
@@ -138,6 +143,7 @@ class Checks:
         return widths[self._paths.pair] * (np.diff(self._paths.links.first) + 2)
 
     def _policy(self, policy: Policy) -> Iterator[str]:
+        """The stated figures follow from the paths, and the status from the bound."""
         network, paths, settings = self._network, self._paths, policy.settings
         problem, total = settings["problem"], network.total_demand
         cavs = np.bincount(paths.pair, paths.flow * paths.controlled, len(network.demand))
@@ -182,6 +188,7 @@ class Checks:
         )
 
     def _joint_bound(self, policy: Policy) -> Iterator[str]:
+        """Prove a JCP's bound again by its prices, and else by a search. The rest is unchecked."""
         bounds = JointBounds(policy, self._distances)
         is_ratio = policy.settings["problem"] == "zrcr"
         unit, proven = self._network.total_demand if is_ratio else 1.0, 0.0
@@ -221,6 +228,7 @@ class Checks:
     def _selfish_routes(
         self, policy: Policy, weights: Floats, fleet: Floats, slack: float
     ) -> Iterator[str]:
+        """In an RCP, SVs accept their paths, and the link prices prove the bound."""
         paths, tolerance = self._paths, policy.settings["selfish_tolerance"]
         shortest, widths = self._distances.least(self._times)
         limits = (1 + tolerance) * shortest + widths

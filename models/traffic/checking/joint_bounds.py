@@ -115,6 +115,7 @@ class JointBounds:
             yield source, pairs, tight, entering
 
     def _listed(self, pair: int, entering: dict[int, list[tuple[int, int]]]) -> _Pair | None:
+        """The pair with all its MMTT paths, or None if they are too many to list."""
         source, paths = self._network.origins[pair], list[list[int]]()
         stack = [([int(self._network.destinations[pair])], list[int]())]
         for _ in range(1000 * _MOST_PATHS):

@@ -49,6 +49,7 @@ def _least_total_time(network: Network, prices: Floats, distances: Distances) ->
 
 
 def partial_problems(policy: Policy, distances: Distances) -> Iterator[str]:
+    """The SVs are in equilibrium, the CAVs fit the budget, and the prices prove the bound."""
     network, total = policy.network, policy.total_travel_time
     is_optimal, budget = policy.status == "optimal", policy.settings["max_control_ratio"]
     ratio = policy.cav_demand.sum() / network.total_demand

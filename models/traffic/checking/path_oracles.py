@@ -69,6 +69,7 @@ def _draw(random: np.random.Generator, size: int, kind: str) -> tuple[PathReques
 
 
 def _fault(oracle: PathOracle, request: PathRequest, allowed: Listed) -> str:
+    """What is wrong with the oracle's answer to a request, or the empty string."""
     names = [f"from {o} to {d}" for o, d in zip(request.origins, request.destinations, strict=True)]
     answer = list(oracle(copy_of(request)))
     try:

@@ -41,7 +41,7 @@ class Verification:
         return not self.problems
 
 
-def _as_solved(network: Network, fingerprint: Any, changes: Any) -> Network | None:
+def _as_solved(network: Network, fingerprint: object, changes: Any) -> Network | None:
     """The network that a result was solved on: the given one, or that after the listed changes."""
     try:
         if network.fingerprint != fingerprint:
@@ -53,6 +53,7 @@ def _as_solved(network: Network, fingerprint: Any, changes: Any) -> Network | No
 
 
 def _verdict(result: TrafficResult, network: Network) -> Verification:
+    """Check a result, or each point of a frontier and that its objective never rises."""
     if not isinstance(result, Frontier):
         checks = Checks(attrs.evolve(result, network=network))
         return Verification(tuple(checks), tuple(checks.unchecked))
@@ -76,7 +77,9 @@ def stated_input(document: Mapping[str, Any], key: str) -> Any:
     return stated.get(key) if isinstance(stated, Mapping) else None
 
 
-def verify_document(network: Network, document: Mapping[str, Any], path: Any) -> Verification:
+def verify_document(
+    network: Network, document: Mapping[str, Any], path: str | os.PathLike[str]
+) -> Verification:
     solved = _as_solved(network, document.get("fingerprint"), stated_input(document, "changes"))
     try:
         return _verify(result_of(document, path, solved) if solved else None, solved)

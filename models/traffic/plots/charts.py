@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,9 +26,9 @@ _IN_TIME = {"jcp": "Revenue (units of time)", "partial": "Total travel time"}
 _MOST_NAMED = 80  # Links on an axis.
 
 
-def _shorten_beyond(ax: Any, bend: float, far: float) -> None:
+def _shorten_beyond(ax: Axes, bend: float, far: float) -> None:
     """Break the x axis at ``bend``, so that ``far`` fits in beside what lies below it."""
-    ticks = ax.xaxis.get_major_locator().tick_values(0, bend)
+    ticks = np.asarray(ax.xaxis.get_major_locator().tick_values(0, bend))
     knots, positions = [-1e6 * bend, bend, far, 1e6 * far], [-1e6, 1.0, 1.2, 1e6 * far / bend]
     ax.set_xscale(
         "function",
@@ -40,8 +40,15 @@ def _shorten_beyond(ax: Any, bend: float, far: float) -> None:
     shown = [*ticks[(ticks >= 0) & (ticks <= bend)], far]
     ax.set_xticks(shown, [f"{each:.3g}" for each in shown])
     ax.set_xlim(-0.04 * bend, far + 0.08 * bend)
-    where = {"transform": ax.get_xaxis_transform(), "ha": "center", "va": "center"}
-    ax.text((bend + far) / 2, 0, "//", backgroundcolor="white", **where)
+    ax.text(
+        (bend + far) / 2,
+        0,
+        "//",
+        backgroundcolor="white",
+        transform=ax.get_xaxis_transform(),
+        ha="center",
+        va="center",
+    )
 
 
 def _named(figure: str, is_proven: bool) -> str:
@@ -49,12 +56,13 @@ def _named(figure: str, is_proven: bool) -> str:
     return figure if is_proven else f"{figure} ≤"
 
 
-def _explain(ax: Any, sentence: str) -> None:
+def _explain(ax: Axes, sentence: str) -> None:
     """Say why the axes are empty."""
     ax.text(0.5, 0.5, sentence, transform=ax.transAxes, ha="center", va="center")
 
 
-def _savings(result: Frontier, ax: Any) -> Any:
+def _savings(result: Frontier, ax: Axes) -> Axes:
+    """The saving of partial control against its budget, beside that of even control."""
     points = result.summary()["points"]
     budgets = [100 * point["max_control_ratio"] for point in points]
     for key, style, label in (
@@ -143,7 +151,7 @@ def _percent(points: list[SweepPoint]) -> list[float]:
     return [np.nan if p["control_ratio"] is None else 100 * p["control_ratio"] for p in points]
 
 
-def _draw_removals(ax: Any, result: Sweep, own: list[SweepPoint], name: str) -> list[Any]:
+def _draw_removals(ax: Axes, result: Sweep, own: list[SweepPoint], name: str) -> list[str]:
     names, others = [_removal(result, point) for point in own], list(_AXES)[:-1]
     (line,) = ax.plot(names, _percent(own), "o", label=name or "Without the link")
     for whole in result.baselines:
@@ -152,8 +160,15 @@ def _draw_removals(ax: Any, result: Sweep, own: list[SweepPoint], name: str) -> 
             label = f"{_named('All links:', whole['status'] == 'optimal')} {level:.4g} %"
             ax.axhline(level, ls="--", color=line.get_color(), label=label)
     if failed := [each for each, p in zip(names, own, strict=True) if p["status"] == "failed"]:
-        low = {"transform": ax.get_xaxis_transform(), "color": "grey", "clip_on": False}
-        ax.plot(failed, [0] * len(failed), "x", label="Cuts trips off, or fails", **low)
+        ax.plot(
+            failed,
+            [0] * len(failed),
+            "x",
+            label="Cuts trips off, or fails",
+            transform=ax.get_xaxis_transform(),
+            color="grey",
+            clip_on=False,
+        )
     ax.set_xticks(names[:: (len(names) - 1) // _MOST_NAMED + 1])
     if len(names) > 10:
         ax.tick_params("x", labelrotation=90, labelsize=min(9.0, max(5.0, 450 / len(names))))

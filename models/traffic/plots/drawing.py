@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from colgen.errors import import_extra
 
 from ..results.solutions import Assignment, Policy
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _EQUILIBRIA = {"so": "system optimum", "ue": "user equilibrium", "mixed": "mixed equilibrium"}
 _RATIOS = {"mcr": "minimum control ratio", "zrcr": "zero-revenue control ratio"}
 
 
-def axes_of(ax: Any, x: str = "", y: str = "") -> Any:
+def axes_of(ax: Axes | None, x: str = "", y: str = "") -> Axes:
     if ax is None:
         ax = import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
     ax.set(xlabel=x, ylabel=y)
@@ -21,6 +24,7 @@ def axes_of(ax: Any, x: str = "", y: str = "") -> Any:
 
 
 def headline(result: Assignment | Policy) -> str:
+    """A title with the result's main figure, which claims no more than is proven."""
     if isinstance(result, Assignment):
         kind = _EQUILIBRIA[result.objective]
         figures = f"{kind}, total time {result.total_travel_time:,.7g}"
@@ -44,7 +48,7 @@ def headline(result: Assignment | Policy) -> str:
     return f"{name}: {figures}" if len(name + figures) < 55 else f"{name}\n{figures}"
 
 
-def legend_below(ax: Any, **options: Any) -> None:
+def legend_below(ax: Axes, **options: object) -> None:
     """Under the axis's own labels, however tall those are."""
     handles, labels = ax.get_legend_handles_labels()
     distinct = dict(zip(labels, handles, strict=True))

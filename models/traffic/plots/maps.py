@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -54,13 +54,16 @@ def _colours(result: Assignment | Policy, colour: str | None) -> tuple[Floats, s
     raise InputError(f"The colour must be 'flow', or 'cav_share' for a policy, not {colour!r}")
 
 
-def _draw_arrows(ax: Any, lines: Floats, along: Floats, widths: Floats, colours: Any) -> None:
+def _draw_arrows(
+    ax: Axes, lines: Floats, along: Floats, widths: Floats, colours: np.ndarray
+) -> None:
     marker, transforms = (
         import_extra(f"matplotlib.{each}", "plot") for each in ("path", "transforms")
     )
     head = marker.Path([(-0.5, 0.4), (0.6, 0.0), (-0.5, -0.4), (-0.5, 0.4)], closed=True)
     heads = ax.scatter(
-        *(0.4 * lines[:, 0] + 0.6 * lines[:, 1]).T,
+        0.4 * lines[:, 0, 0] + 0.6 * lines[:, 1, 0],
+        0.4 * lines[:, 0, 1] + 0.6 * lines[:, 1, 1],
         s=(4 + 2.2 * widths) ** 2,
         c=colours,
         edgecolors="white",
@@ -90,12 +93,12 @@ def network_map(
     drawn_points = points[np.union1d(network.tails, network.heads)]
     extent = np.nanmax(drawn_points, axis=0) - np.nanmin(drawn_points, axis=0)
     if resize:
-        ax.figure.set_size_inches(
+        ax.figure.set_size_inches(  # type: ignore[union-attr]
             (7.0 * extent / (extent.max() or 1.0)).clip([5.2, 2.5]) + _MARGINS
-        )  # type: ignore[union-attr]
+        )
     widest = float(np.clip(40 / len(flows) ** 0.4, 1.5, 5.0))
 
-    def width(flow: Any) -> Any:
+    def width(flow: Floats | float) -> Floats:
         return 0.4 + widest * (flow / flows.max()) ** 0.7
 
     lines, along = _lines(network, points, 0.0016 * widest * extent.max())
@@ -119,7 +122,8 @@ def network_map(
         if len(points) <= _MOST_LABELLED and np.isfinite(point).all():
             shape = disc | ({"boxstyle": "round"} if len(str(node)) > 3 else {})
             ax.text(
-                *point,
+                point[0],
+                point[1],
                 str(node),
                 ha="center",
                 va="center",

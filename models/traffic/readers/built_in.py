@@ -1,8 +1,6 @@
 """The networks that need no file."""
 
-from typing import Any
-
-BUILT_IN: dict[str, tuple[dict[str, Any], dict[tuple[int, int], float]]] = {
+BUILT_IN: dict[str, tuple[dict[str, list[int]], dict[tuple[int, int], float]]] = {
     "nine-node": (  # Hearn and Ramana (1998).
         {
             "tail": [1, 1, 2, 2, 5, 5, 5, 6, 6, 6, 7, 7, 7, 8, 8, 8, 9, 9],

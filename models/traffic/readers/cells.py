@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class Problems:
         self._origin = origin
         self._found: list[str] = []
 
-    def add(self, kind: str, where: Bools, cells: Sequence[Any] | None = None) -> None:
+    def add(self, kind: str, where: Bools, cells: Sequence[object] | None = None) -> None:
         records = np.flatnonzero(where).tolist()
         if not records:
             return
@@ -63,7 +63,7 @@ class Problems:
             raise InputError(f"{self._origin.name}, {'; '.join(dict.fromkeys(self._found))}")
 
 
-def as_id(cell: Any) -> Id:
+def as_id(cell: object) -> Id:
     """A whole number where the cell plainly is one, else its text. Empty cells give ``""``."""
     if isinstance(cell, bytes):
         cell = cell.decode(errors="replace")
@@ -80,8 +80,8 @@ def as_id(cell: Any) -> Id:
     return int(text.partition(".")[0]) if _WHOLE.fullmatch(text) else text
 
 
-def as_ids(cells: Iterable[Any]) -> list[Id]:
-    known: dict[Any, Id] = {}
+def as_ids(cells: Iterable[object]) -> list[Id]:
+    known: dict[object, Id] = {}
     listed = cells.tolist() if isinstance(cells, np.ndarray) else cells
     try:
         return [known[c] if c in known else known.setdefault(c, as_id(c)) for c in listed]
@@ -97,7 +97,7 @@ def _number(text: str) -> float | None:
     return float(text.replace(grouped[1], "")) if grouped else None
 
 
-def decimal_mark(cells: Iterable[Any], name: str, given: str | None, semicolons: bool) -> str:
+def decimal_mark(cells: Iterable[object], name: str, given: str | None, semicolons: bool) -> str:
     """The decimal mark of a file's numeric cells, or an error if they leave it open."""
     if given is not None:
         return given
@@ -108,7 +108,7 @@ def decimal_mark(cells: Iterable[Any], name: str, given: str | None, semicolons:
     either = [text for text in texts if _EITHER.fullmatch(text)]
     sure = [text for text in texts if not _EITHER.fullmatch(text)]
     if any(_number(text) is not None for text in sure):
-        return "."  # Any decimal comma is then reported with its line.
+        return "."  # object decimal comma is then reported with its line.
     if any(_number(text.translate(_SWAP)) is not None for text in sure):
         return ","
     points = [text for text in either if "." in text]
@@ -121,7 +121,7 @@ def decimal_mark(cells: Iterable[Any], name: str, given: str | None, semicolons:
     )
 
 
-def as_numbers(cells: Sequence[Any], what: str, mark: str, problems: Problems) -> Floats:
+def as_numbers(cells: Sequence[object], what: str, mark: str, problems: Problems) -> Floats:
     """Empty cells become NaN. Cells that are not numbers are reported, and become 1."""
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf":
         return cells.astype(float)

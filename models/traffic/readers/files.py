@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 from colgen.errors import InputError
 
@@ -31,7 +30,7 @@ _USE_GROUPS: Names = {"group": ["use_group"], "uses": ["uses"]}
 _SWAPPED = "holds trips, not links. Are the network and trips files swapped?"
 
 
-def read_demand(demand: Any, request: Request) -> Trips:
+def read_demand(demand: object, request: Request) -> Trips:
     if not isinstance(demand, Path):
         return trips_of_object(demand, request)
     if demand.suffix.lower() in (".omx", ".h5", ".hdf5") and demand.is_file():
@@ -89,7 +88,7 @@ def _use_groups(table: Table | None) -> UseGroups:
     return {str(group).lower(): uses_in(uses) for group, uses in rows}
 
 
-def read_files(source: Path, demand: Any, request: Request) -> tuple[Links, Trips]:
+def read_files(source: Path, demand: object, request: Request) -> tuple[Links, Trips]:
     """``source`` is a folder or a link file. ``demand`` is None to look for it in the folder."""
     whole = source.is_dir()
     folder = Folder(source if whole else source.parent)

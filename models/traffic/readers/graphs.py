@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from colgen.errors import InputError
 
@@ -13,8 +13,11 @@ from .nodes import add_nodes, place_zones
 from .records import Links, Request, Trips
 from .tables import table_of
 
+if TYPE_CHECKING:
+    import igraph
 
-def links_of_graph(graph: Any, trips: Trips, request: Request) -> Links:
+
+def links_of_graph(graph: igraph.Graph, trips: Trips, request: Request) -> Links:
     """Edge attributes are the link columns, and vertex attributes the node columns."""
     if not graph.is_directed():
         raise InputError("The graph must be directed; graph.as_directed() makes it so")

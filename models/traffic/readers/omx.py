@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,18 +16,24 @@ from .demand import trips_of_matrix
 from .names import is_harmless, plain
 from .records import Request, Trips
 
+if TYPE_CHECKING:
+    from h5py import Dataset, File, Group
+
 _FORMAT = {"class", "version", "title", "flavor", "omxversion", "omxcreatedwith", "shape"}
 
 
-def _arrays(h5py: Any, file: Any, group: str) -> dict[str, Any]:
+def _arrays(file: File, group: str) -> dict[str, Dataset]:
     """Links are not followed."""
+    h5py = import_extra("h5py", "omx")
     is_hard = isinstance(file.get(group, getlink=True), h5py.HardLink)
-    items: Any = file[group] if is_hard and isinstance(file[group], h5py.Group) else {}
+    items: Group = file[group] if is_hard and isinstance(file[group], h5py.Group) else {}
     names = [name for name in items if isinstance(items.get(name, getlink=True), h5py.HardLink)]
     return {name: items[name] for name in names if isinstance(items[name], h5py.Dataset)}
 
 
-def _choose(arrays: dict[str, Any], wanted: str | None, option: str, path: Path) -> Any:
+def _choose(
+    arrays: dict[str, Dataset], wanted: str | None, option: str, path: Path
+) -> Dataset | None:
     """The named or only array, or None if there is none."""
     if not arrays and wanted is None:
         return None
@@ -36,7 +42,7 @@ def _choose(arrays: dict[str, Any], wanted: str | None, option: str, path: Path)
     return arrays[wanted or next(iter(arrays))]
 
 
-def _values(array: Any, path: Path) -> Any:
+def _values(array: Dataset, path: Path) -> np.ndarray:
     if array.external or array.is_virtual or array.shape is None:
         raise InputError(f"{path} keeps {array.name} outside the file")
     limits.check(math.prod(array.shape), "matrix cells", path)
@@ -44,13 +50,13 @@ def _values(array: Any, path: Path) -> Any:
     return array[()]
 
 
-def _attribute(array: Any, name: str) -> Any:
+def _attribute(array: Dataset, name: str) -> str | float | None:
     key = next((key for key in array.attrs if key.lower() == name), None)
     values = np.ravel(() if key is None else array.attrs[key])
     return values[0] if len(values) else None
 
 
-def _sides(lookups: dict[str, Any], path: Path, request: Request) -> list[Any]:
+def _sides(lookups: dict[str, Dataset], path: Path, request: Request) -> list[Dataset | None]:
     """The lookups of the rows and of the columns. ``dim`` 0 or 1 binds a lookup to that side."""
     dims = {name: as_id(_attribute(lookup, "dim")) for name, lookup in lookups.items()}
     if odd := [name for name in dims if dims[name] not in ("", 0, 1)]:
@@ -73,7 +79,9 @@ def _sides(lookups: dict[str, Any], path: Path, request: Request) -> list[Any]:
     return sides
 
 
-def _without_missing(matrix: Any, missing: Any, path: Path, request: Request) -> Any:
+def _without_missing(
+    matrix: np.ndarray, missing: str | float | None, path: Path, request: Request
+) -> np.ndarray:
     if missing is None:
         return matrix.astype(float)
     marker = np.array(float(missing))
@@ -85,15 +93,19 @@ def _without_missing(matrix: Any, missing: Any, path: Path, request: Request) ->
 
 
 def read_omx(path: Path, request: Request) -> Trips:
-    h5py = import_extra("h5py", "omx")
     try:
-        with h5py.File(path, "r") as file:
-            array = _choose(_arrays(h5py, file, "data"), request.matrix, "matrix", path)
+        with import_extra("h5py", "omx").File(path, "r") as file:
+            array = _choose(_arrays(file, "data"), request.matrix, "matrix", path)
             matrix = None if array is None else _values(array, path)
-            if matrix is None or np.ndim(matrix) != 2 or matrix.dtype.kind not in "iuf":
+            if (
+                array is None
+                or matrix is None
+                or np.ndim(matrix) != 2
+                or matrix.dtype.kind not in "iuf"
+            ):
                 raise InputError(f"{path} holds no matrix of numbers")
             matrix = _without_missing(matrix, _attribute(array, "na"), path, request)
-            sides = _sides(_arrays(h5py, file, "lookup"), path, request)
+            sides = _sides(_arrays(file, "lookup"), path, request)
             lookups = [_values(each, path) for each in sides if each is not None]
             request.sources["demand"] = f"{array.name} in {path.name}"
             keys = [key for each in (file, array, *sides) if each is not None for key in each.attrs]

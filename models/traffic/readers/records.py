@@ -121,7 +121,7 @@ class Request:
         return (*dict.fromkeys(self.notes), *[f"Not used: {parts}."] * bool(parts))
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         """The options that differ from their defaults."""
         usual, names = Request(), [field.name for field in attrs.fields(Request) if field.init]
         return {n: getattr(self, n) for n in names if getattr(self, n) != getattr(usual, n)}

@@ -26,7 +26,7 @@ HEAD_ROWS = 50  # The header must be among so many rows.
 _TRUE, _FALSE = ("true", "t", "1", "yes", "y"), ("false", "f", "0", "no", "n")
 
 
-def _is_filled(cells: Iterable[Any]) -> bool:
+def _is_filled(cells: Iterable[object]) -> bool:
     return any(str(cell).strip() not in ("", "None", "nan") for cell in cells)
 
 
@@ -59,7 +59,7 @@ class Table:
         self,
         origin: Origin,
         header: Sequence[object],
-        column: Callable[[int], Sequence[Any]],
+        column: Callable[[int], Sequence[object]],
         size: int,
         names: Names,
         semicolons: bool = False,
@@ -109,7 +109,7 @@ class Table:
         self.columns[quantity] = self._ids[quantity] = cells
         self.labels.setdefault(quantity, "the graph")
 
-    def _cells(self, quantity: str) -> Sequence[Any]:
+    def _cells(self, quantity: str) -> Sequence[object]:
         if quantity in self._in_doubt:
             raise InputError(
                 f"{self.origin.name}: the header has the column for {quantity} twice "
@@ -249,7 +249,7 @@ def read_table(text: str, path: Path, names: Names, needed: Sequence[str]) -> Ta
     return table
 
 
-def _is_column(values: Any) -> bool:
+def _is_column(values: object) -> bool:
     return bool(np.iterable(values)) and not isinstance(values, str)
 
 
@@ -264,7 +264,7 @@ def table_of(source: Any, name: str, names: Names, request: Request, size: int =
         raise InputError(f"The columns of {name} differ in length: {sorted(sizes)}")
     size = max(sizes, default=size)
 
-    def column(at: int) -> list[Any]:
+    def column(at: int) -> list[object]:
         values = given[at]
         if hasattr(values, "isna"):
             values = values.astype(object).where(values.notna(), None)

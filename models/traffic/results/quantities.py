@@ -1,4 +1,7 @@
-"""The figures of each result. The writers read these, and ``results`` adds the writers to them."""
+"""The fields of each result, and the quantities that follow from them.
+
+The writers read these records, and ``solutions`` adds the writers to them as methods.
+"""
 
 from __future__ import annotations
 

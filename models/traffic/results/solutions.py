@@ -1,8 +1,8 @@
-"""What the traffic models return: each record, with its ways out."""
+"""``Assignment``, ``Policy`` and ``Frontier``: each record, with methods that write it out."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import attrs
 
@@ -10,7 +10,15 @@ from colgen.support.files import PathLike
 
 from ..writers.save_json import save_result
 from ..writers.tables import frame, html_table, table_of, write_csv, write_geojson, write_tntp_flows
-from .quantities import TIE, AssignmentRecord, FrontierRecord, PolicyRecord, Prices, shown
+from .quantities import (
+    TIE,
+    AssignmentRecord,
+    FlowRecord,
+    FrontierRecord,
+    PolicyRecord,
+    Prices,
+    shown,
+)
 
 if TYPE_CHECKING:
     import pandas
@@ -39,19 +47,19 @@ class _Output:
 class _FlowOutput(_Output):
     def table(self, kind: str) -> pandas.DataFrame:
         """The ``"links"``, ``"od"`` or ``"paths"`` as a data frame. Needs the ``frames`` extra."""
-        return frame(table_of(self, kind))
+        return frame(table_of(cast(FlowRecord, self), kind))
 
     def write_csv(self, path: PathLike, kind: str = "links") -> None:
         """Write what :meth:`table` gives. Text that looks like a formula gets a leading ``'``."""
-        write_csv(path, table_of(self, kind))
+        write_csv(path, table_of(cast(FlowRecord, self), kind))
 
     def write_tntp_flows(self, path: PathLike) -> None:
         """Write each link's flow and time as a TNTP flow file."""
-        write_tntp_flows(path, self)
+        write_tntp_flows(path, cast(FlowRecord, self))
 
     def write_geojson(self, path: PathLike) -> None:
         """Write the link table as straight lines, in the network's own coordinates."""
-        write_geojson(path, self)
+        write_geojson(path, cast(FlowRecord, self))
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib.util
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from colgen.errors import InputError, import_extra
 from colgen.support.files import PathLike, check_writable, replacing
@@ -16,6 +16,10 @@ from ..results.solutions import Frontier
 from ..results.sweep import Sweep
 from .published import PUBLISHED
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Panels = Sequence["Axes"]
 TableRows = Sequence[Mapping[str, Any]]
 
 
@@ -33,7 +37,7 @@ def check_target(path: PathLike) -> None:
     check_writable(path)
 
 
-def save(path: PathLike, draw: Callable[[Any], object], panels: int = 1) -> None:
+def save(path: PathLike, draw: Callable[[Panels], object], panels: int = 1) -> None:
     size = (8.0, 5.5) if panels == 1 else (5.5 * panels, 4.8)
     figure = import_extra("matplotlib.figure", "plot").Figure(size, dpi=120, layout="constrained")
     draw(figure.subplots(1, panels, squeeze=False)[0])
@@ -42,14 +46,14 @@ def save(path: PathLike, draw: Callable[[Any], object], panels: int = 1) -> None
 
 
 def _line(
-    ax: Any, rows: TableRows, column: str, name: str, *style: str, label: str | None = None
+    ax: Axes, rows: TableRows, column: str, name: str, *style: str, label: str | None = None
 ) -> None:
     ax.plot([row["demand"] for row in rows], [row[column] for row in rows], *style, label=label)
     ax.set(xlabel="Demand", ylabel=name)
     ax.grid(alpha=0.3)
 
 
-def braess(axes: Any, rows: TableRows) -> None:
+def braess(axes: Panels, rows: TableRows) -> None:
     _line(axes[0], rows, "outer_flow", "SO path flow", label="1-3-2 and 1-4-2, each")
     _line(axes[0], rows, "cross_flow", "SO path flow", label="1-3-4-2")
     legend_below(axes[0])
@@ -57,7 +61,7 @@ def braess(axes: Any, rows: TableRows) -> None:
     _line(axes[1], rows, "mcr_percent", "Minimum control ratio (%)")
 
 
-def braess_removals(axes: Any, rows: TableRows) -> None:
+def braess_removals(axes: Panels, rows: TableRows) -> None:
     for ax, link, style in ((axes[0], "1-4", "-"), (axes[0], "3-2", "--"), (axes[1], "3-4", "-")):
         own = [row for row in rows if row["removed_link"] == link]
         _line(
@@ -68,7 +72,7 @@ def braess_removals(axes: Any, rows: TableRows) -> None:
     axes[0].figure.suptitle("Braess: the MCR without one link")
 
 
-def sweeps(axes: Any, found: Mapping[str, Sweep]) -> None:
+def sweeps(axes: Panels, found: Mapping[str, Sweep]) -> None:
     axes[0].set_prop_cycle(color=import_extra("matplotlib", "plot").colormaps["tab20"].colors)
     for name, each in found.items():
         plots.sweep(each, axes[0], label=name.replace("-Prenzlauerberg-Friedrichshain", "-P-F"))
@@ -76,9 +80,9 @@ def sweeps(axes: Any, found: Mapping[str, Sweep]) -> None:
     axes[0].set_title("Minimum control ratio")
 
 
-def frontiers(axes: Any, found: Mapping[str, Frontier]) -> None:
+def frontiers(axes: Panels, found: Mapping[str, Frontier]) -> None:
     for ax, (name, frontier) in zip(axes, found.items(), strict=True):
         paper = PUBLISHED[name]
         plots.frontier(frontier, ax)
-        ax.plot([0, paper.zrcr], [paper.zcrr, 0], "x", color="crimson", label="Published ends")
+        ax.plot([0, paper.zrcr], [paper.zcrr or 0, 0], "x", color="crimson", label="Published ends")
         legend_below(ax)

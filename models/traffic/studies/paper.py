@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from .published import PUBLISHED, braess_flows
 from .sweeps import Scenario, Sweep, sweep
 
 _QUICK_NETWORKS = ("Anaheim", "Berlin-Friedrichshain", "Eastern-Massachusetts", "SiouxFalls")
-Records = list[dict[str, Any]]
+Records = list[dict[str, object]]
 
 
 class _Effort(NamedTuple):
@@ -38,6 +38,7 @@ class _Effort(NamedTuple):
 
 
 def _folders(data: Path, names: Sequence[str], quick: bool) -> dict[str, Path]:
+    """The folder of each network to solve. A missing one is an error if it was asked for."""
     known = {name.lower(): name for name in PUBLISHED}
     if unknown := [name for name in names if name.lower() not in known]:
         raise InputError(
@@ -103,7 +104,7 @@ class Reproduction:
     def report(self) -> str:
         """The tables in Markdown."""
 
-        def cell(value: Any) -> str:
+        def cell(value: object) -> str:
             return (
                 f"{value:.6g}" if isinstance(value, float) else "" if value is None else str(value)
             )
@@ -120,12 +121,14 @@ class Reproduction:
                 ]
         return "\n".join(lines)
 
-    def _draw(self, name: str, draw: Callable[[Any], None], panels: int = 1) -> None:
+    def _draw(self, name: str, draw: Callable[[figures.Panels], None], panels: int = 1) -> None:
         if figures.available():
             figures.save(self._out / f"{name}.png", draw, panels)
 
     def _braess(self) -> None:
-        def flows(demand: float) -> dict[str, Any]:
+        """Table 2 and Figures 5 and 6."""
+
+        def flows(demand: float) -> dict[str, object]:
             policy = unless_interrupted(minimum_control_ratio(braess(demand)))
             (outer, across), ours = braess_flows(demand), policy.link_flows.tolist()
             return {
@@ -163,6 +166,7 @@ class Reproduction:
         self._draw("figure6", lambda axes: figures.braess_removals(axes, self.tables["figure6"]), 2)
 
     def _network(self, name: str, optimum: Assignment) -> None:
+        """One network's rows of Tables 3 and 4, and its part of Figures 7 to 9."""
         paper = PUBLISHED[name]
         effort = self._effort
         threads = self._threads

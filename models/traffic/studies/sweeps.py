@@ -151,6 +151,7 @@ def _finished(
     threads: int | None,
     executor: Executor | None,
 ) -> Iterator[tuple[Scenario, SweepPoint]]:
+    """Each scenario with its point, in the order in which they finish."""
     if executor is None:
         for scenario in scenarios:
             if not clock.expired:

@@ -1,11 +1,11 @@
-"""Opens the files that ``saving`` writes."""
+"""Opens the files that ``save_json`` writes."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -65,6 +65,7 @@ def _network(document: Mapping[str, Any]) -> Network:
 
 
 def _paths(records: list[Mapping[str, Any]], network: Network) -> PathFlows:
+    """The saved paths, after a check that the network has their pairs and links."""
     numbers = {pair: number for number, pair in enumerate(network.pairs)}
     for record in records:
         if (record["origin"], record["destination"]) not in numbers:
@@ -88,14 +89,15 @@ def _paths(records: list[Mapping[str, Any]], network: Network) -> PathFlows:
     )
 
 
-def _prices(links: Any, pairs: Any, budget: float = 0.0) -> Prices:
+def _prices(links: list[float | None], pairs: list[float | None], budget: float = 0.0) -> Prices:
     return Prices(np.array(links, float), np.array(pairs, float), float(budget))
 
 
-def _result(document: Mapping[str, Any], network: Network) -> Any:
+def _result(document: Mapping[str, Any], network: Network) -> TrafficResult:
+    """The result in a document. Figures that it states twice must agree."""
     settings = dict(document["settings"])
     if settings["problem"] == "pareto" or "points" in settings:
-        points = [_result(point, network) for point in document["points"]]
+        points = [cast(Policy, _result(point, network)) for point in document["points"]]
         for point, stated in zip(points, document["points"], strict=True):
             if point.settings["max_control_ratio"] != stated["max_control_ratio"]:
                 raise Mismatch("A point states two different budgets")

@@ -21,7 +21,7 @@ from ..results.quantities import AssignmentRecord, FrontierRecord, PolicyRecord
 FORMAT_VERSION = 2
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """JSON has no NaN and no infinity, so they become null."""
     if not isinstance(value, np.ndarray):
         raise TypeError(f"{type(value).__name__} cannot be saved")
@@ -30,7 +30,8 @@ def _plain(value: Any) -> Any:
     return value.tolist()
 
 
-def _path_records(result: AssignmentRecord | PolicyRecord) -> Iterator[dict[str, Any]]:
+def _path_records(result: AssignmentRecord | PolicyRecord) -> Iterator[dict[str, object]]:
+    """Each path in the user's zone ids, with its links by position."""
     paths, pairs = result.paths, result.network.pairs
     columns = (
         paths.pair.tolist(),
@@ -49,7 +50,8 @@ def _path_records(result: AssignmentRecord | PolicyRecord) -> Iterator[dict[str,
         }
 
 
-def _details(result: AssignmentRecord | PolicyRecord) -> dict[str, Any]:
+def _details(result: AssignmentRecord | PolicyRecord) -> dict[str, object]:
+    """What a file holds of one assignment or policy, apart from its network."""
     details = {
         **result.summary(),
         "settings": result.settings,
@@ -68,7 +70,7 @@ def _details(result: AssignmentRecord | PolicyRecord) -> dict[str, Any]:
     return {**details, "link_flows": result.link_flows, "paths": _path_records(result)}
 
 
-def _write(file: IO[str], value: Any) -> None:
+def _write(file: IO[str], value: object) -> None:
     """Like ``json.dump``, but iterators are written item by item, each on a line."""
     if isinstance(value, dict) and any(isinstance(item, Iterator) for item in value.values()):
         for index, (key, item) in enumerate(value.items()):
@@ -86,6 +88,7 @@ def _write(file: IO[str], value: Any) -> None:
 
 
 def save_result(result: Any, path: PathLike) -> None:
+    """Write an assignment, a policy or a frontier. The file is replaced only once it is whole."""
     network = result.network
     if isinstance(result, FrontierRecord):
         body = result.summary()

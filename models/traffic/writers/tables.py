@@ -8,7 +8,7 @@ import json
 import unicodedata
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,18 +16,24 @@ from colgen.errors import InputError, InputWarning, import_extra
 from colgen.support.arrays import totals
 from colgen.support.files import PathLike, replacing
 
-from ..results.quantities import PolicyRecord
+from ..network import Network
+from ..results.quantities import AssignmentRecord, FlowRecord, PolicyRecord
 
-TableColumns = dict[str, list[Any]]
+if TYPE_CHECKING:
+    import pandas
+
+TableColumns = dict[str, Sequence[object]]
 
 
-def has_classes(result: Any) -> bool:
-    return isinstance(result, PolicyRecord) or bool(result.class_gaps)
+def has_classes(result: FlowRecord) -> bool:
+    return isinstance(result, PolicyRecord) or (
+        isinstance(result, AssignmentRecord) and bool(result.class_gaps)
+    )
 
 
-def _links(result: Any) -> dict[str, Any]:
+def _links(result: FlowRecord) -> dict[str, Sequence[object] | np.ndarray]:
     network = result.network
-    columns = {
+    columns: dict[str, Sequence[object] | np.ndarray] = {
         "link_id": network.link_ids,
         "from_node_id": [network.node_ids[node] for node in network.tails],
         "to_node_id": [network.node_ids[node] for node in network.heads],
@@ -42,14 +48,14 @@ def _links(result: Any) -> dict[str, Any]:
     return columns
 
 
-def _ends(result: Any, pairs: Sequence[int]) -> dict[str, Any]:
+def _ends(result: FlowRecord, pairs: Sequence[int]) -> dict[str, Sequence[object] | np.ndarray]:
     return {
         name: [result.network.pairs[pair][end] for pair in pairs]
         for end, name in enumerate(("origin", "destination"))
     }
 
 
-def _pairs(result: Any) -> dict[str, Any]:
+def _pairs(result: FlowRecord) -> dict[str, Sequence[object] | np.ndarray]:
     demand, paths = result.network.demand, result.paths
     spent = totals(paths.pair, paths.flow * paths.links.sums(result.link_times), len(demand))
     columns = {**_ends(result, range(len(demand))), "demand": demand, "mean_time": spent / demand}
@@ -64,7 +70,7 @@ def _pairs(result: Any) -> dict[str, Any]:
     return columns
 
 
-def _paths(result: Any) -> dict[str, Any]:
+def _paths(result: FlowRecord) -> dict[str, Sequence[object] | np.ndarray]:
     network, paths = result.network, result.paths
     nodes = (np.append(network.tails[links[0]], network.heads[links]) for links in paths.links)
     return {
@@ -78,7 +84,7 @@ def _paths(result: Any) -> dict[str, Any]:
     }
 
 
-def table_of(result: Any, kind: str) -> TableColumns:
+def table_of(result: FlowRecord, kind: str) -> TableColumns:
     makers = {"links": _links, "od": _pairs, "paths": _paths}
     if kind not in makers:
         raise InputError(f"The table must be 'links', 'od' or 'paths', not {kind!r}")
@@ -89,16 +95,16 @@ def table_of(result: Any, kind: str) -> TableColumns:
     }
 
 
-def columns_of(records: Sequence[Mapping[str, Any]]) -> TableColumns:
+def columns_of(records: Sequence[Mapping[str, object]]) -> TableColumns:
     names = dict.fromkeys(name for record in records for name in record)
     return {name: [record.get(name) for record in records] for name in names}
 
 
-def frame(table: Any) -> Any:
+def frame(table: TableColumns | Sequence[Mapping[str, object]]) -> pandas.DataFrame:
     return import_extra("pandas", "frames").DataFrame(table)
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if isinstance(value, list):
         value = ";".join(map(str, value))
@@ -116,7 +122,7 @@ def write_csv(path: PathLike, columns: TableColumns) -> None:
         writer.writerows(map(_cell, row) for row in zip(*columns.values(), strict=True))
 
 
-def write_tntp_flows(path: PathLike, result: Any) -> None:
+def write_tntp_flows(path: PathLike, result: FlowRecord) -> None:
     table = table_of(result, "links")
     if odd := [node for node in result.network.node_ids if not isinstance(node, int)]:
         raise InputError(f"TNTP needs node numbers, and one node is {odd[0]!r}. Write CSV instead")
@@ -128,7 +134,7 @@ def write_tntp_flows(path: PathLike, result: Any) -> None:
         temporary.write_text("\n".join(lines) + "\n")
 
 
-def coordinates_of(network: Any) -> np.ndarray:
+def coordinates_of(network: Network) -> np.ndarray:
     if network.coordinates is None:
         raise InputError(f"{network.name} has no coordinates; they come from a node file")
     return network.coordinates
@@ -142,7 +148,8 @@ def is_geographic(points: np.ndarray) -> bool:
     return bool((known % 1).any() and np.ptp(known[:, 1]) < 60)
 
 
-def write_geojson(path: PathLike, result: Any) -> None:
+def write_geojson(path: PathLike, result: FlowRecord) -> None:
+    """Each link as a straight line with its row of the table. One without ends has no geometry."""
     network, table = result.network, table_of(result, "links")
     points = coordinates_of(network)
     if not is_geographic(points):
@@ -167,8 +174,8 @@ def write_geojson(path: PathLike, result: Any) -> None:
         temporary.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
 
 
-def html_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
-    def line(tag: str, cells: Sequence[Any]) -> str:
+def html_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    def line(tag: str, cells: Sequence[object]) -> str:
         texts = (
             f"{cell:.8g}" if isinstance(cell, float) else html.escape(str(cell)) for cell in cells
         )
