@@ -3,6 +3,7 @@
 import functools
 import importlib
 import inspect
+import sys
 from pathlib import Path
 
 import attrs
@@ -33,6 +34,14 @@ def test_every_name_argument_and_flag(listing):
             ordered = [each for each in arguments if not each.endswith("*")]
             assert present[: len(ordered)] == ordered, name
             assert {each.rstrip("*") for each in arguments} <= set(present), name
+
+
+def test_every_module_path_imports(monkeypatch):
+    # An editable install of an older checkout would supply its own files under the old names.
+    finders = [each for each in sys.meta_path if "editable" not in repr(each)]
+    monkeypatch.setattr(sys, "meta_path", finders)
+    for name in (Path(__file__).parent / "saved" / "modules-585b729.txt").read_text().split():
+        importlib.import_module(name)
 
 
 def test_modules_under_their_old_names():
