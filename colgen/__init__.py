@@ -14,7 +14,7 @@ _root = _os.path.dirname(_os.path.dirname(_os.path.abspath(__file__)))
 if _os.path.isfile(_os.path.join(_root, "setup.cfg")):
     __path__.append(_root)
 
-_sys.meta_path.append(_MovedModules())
+_sys.meta_path.insert(0, _MovedModules())
 
 # The exports are listed in `__init__.pyi` and load on first use, which keeps `--help` quick.
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
