@@ -108,7 +108,7 @@ def decimal_mark(cells: Iterable[object], name: str, given: str | None, semicolo
     either = [text for text in texts if _EITHER.fullmatch(text)]
     sure = [text for text in texts if not _EITHER.fullmatch(text)]
     if any(_number(text) is not None for text in sure):
-        return "."  # object decimal comma is then reported with its line.
+        return "."  # Any decimal comma is then reported with its line.
     if any(_number(text.translate(_SWAP)) is not None for text in sure):
         return ","
     points = [text for text in either if "." in text]

@@ -24,9 +24,7 @@ ZONE_COLUMNS: Names = {
     "y": ["y_coord"],
     "bin": ["bin_index"],
 }
-_CUSTOM = (
-    0.9  # Of the zones. If so many hold the node with their own id, that is the files' custom.
-)
+_CUSTOM = 0.9  # If this share of zones hold the node with their own id, that is the files' custom.
 _BY_NODE = "If the demand is between nodes, pass --demand-by-node (demand_by_node=True)"
 
 

@@ -43,7 +43,7 @@ class SearchSettings(NamedTuple):
     listing_share: float = 0.2
     """For listing the subpaths of small groups. It is a shortcut, which pricing can replace."""
     first_bounds_share: float = 0.6
-    """For the provers' LPs. They give most of the bound, so they get most of the time."""
+    """For the provers' LPs, which give most of the bound. Without a thread, they get half of it."""
     diving_share: float = 0.4
     """For a dive. It gives the first good plan, and is worth little unless it finishes."""
     small_pairs: int = 400
@@ -53,7 +53,7 @@ class SearchSettings(NamedTuple):
     small_nodes: int = 500
     """An early proof gives up after so many nodes, and waits for a better plan."""
     proving_share: float = 0.5
-    """Where provers have no thread of their own, they and the heuristics get half a turn each."""
+    """Of a turn, for provers with no thread of their own. The heuristics get the rest."""
     first_turn: float = 4.0
     """Seconds. It is short, because each turn starts its search trees anew from a better plan."""
     turn_growth: int = 4
@@ -224,9 +224,7 @@ class JointSearch:
             self._reprice(plan, clock, levels)
 
     def _partial_mip(self, pairs: Ints, choosing: Ints) -> PartialMip:
-        """The MIP of a neighbourhood. Its budget is its own CAVs, and those that the plan has
-        spare.
-        """
+        """The MIP of a neighbourhood. Its budget is its own CAVs and the plan's spare ones."""
         plan, goal = self.best.plan, self._goal
         movable = plan.of_pairs(pairs)
         if goal.budget:

@@ -15,9 +15,7 @@ from .level_lp import LevelLP, VehicleCosts
 
 _STEPS = 120  # LP solves. The largest pairs are hardest to fit, so they get the smallest batches.
 _STEPS_WITH_TOLLS = 40  # Those LPs are slower, and a level that fits badly costs only a toll.
-_TIME_SHARE = (
-    0.7  # The steps are planned for this share of the time, since later LPs may be slower.
-)
+_TIME_SHARE = 0.7  # Steps are planned for this share of the time, as later LPs may be slower.
 _ABOVE_LEVEL = 10.0  # Flow above a level raises it for the whole pair, so it is charged more.
 
 
