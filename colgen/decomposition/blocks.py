@@ -59,7 +59,7 @@ class Split(NamedTuple):
     blocks: list[CompactBlock]
 
 
-def _lists(matrix: sparse.csr_array, labels: list[Any] | None = None) -> list[tuple[Any, ...]]:
+def entry_lists(matrix: sparse.csr_array, labels: list[Any] | None = None) -> list[tuple[Any, ...]]:
     """Each row's or column's entries, as (label of the other side, value)."""
     others = matrix.indices.tolist()
     pairs = list(
@@ -82,14 +82,14 @@ def _canonical(program: Program, linking_entries: sparse.csr_array) -> tuple[Int
     """An order of the variables, and a key that two blocks share only if they are then the same."""
     by_row = program.matrix.tocsr()
     own = (program.costs, program.lower, program.upper, program.integer)
-    facts = list(zip(_lists(linking_entries), *(each.tolist() for each in own), strict=True))
+    facts = list(zip(entry_lists(linking_entries), *(each.tolist() for each in own), strict=True))
     sides = list(zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True))
     colours = _ranks(facts)
     for _ in range(2 if len(set(colours)) < len(colours) else 0):  # Tell apart by their rows.
-        row_colours = _ranks(list(zip(sides, _lists(by_row, colours), strict=True)))
-        colours = _ranks(list(zip(colours, _lists(program.matrix, row_colours), strict=True)))
+        row_colours = _ranks(list(zip(sides, entry_lists(by_row, colours), strict=True)))
+        colours = _ranks(list(zip(colours, entry_lists(program.matrix, row_colours), strict=True)))
     order = np.argsort(colours, kind="stable")
-    rows = sorted(zip(sides, _lists(by_row, order.argsort().tolist()), strict=True))
+    rows = sorted(zip(sides, entry_lists(by_row, order.argsort().tolist()), strict=True))
     return order, (tuple(facts[at] for at in order), tuple(rows))
 
 

@@ -9,17 +9,16 @@ give a false proof.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..lp.certificates import ROUNDING, is_integer_solution
 from ..problem.program import Program
 from ..support.arrays import Floats, Ints
 from ..support.clock import Clock
-from .blocks import CompactBlock
+from .blocks import CompactBlock, entry_lists
 from .compact import CompactModel
 from .solvers import BlockSolver, Minimum, solver_for
 from .structure import MASTER, Structure
@@ -70,21 +69,15 @@ class _NarrowedSolver:
         self._fallback.close()
 
 
-def _row_terms(matrix: sparse.csc_array) -> Iterator[tuple[tuple[int, float], ...]]:
-    by_row = matrix.tocsr().sorted_indices()
-    terms = list(zip(by_row.indices.tolist(), by_row.data.tolist(), strict=True))
-    return (tuple(terms[start:stop]) for start, stop in itertools.pairwise(by_row.indptr))
-
-
 def _keeps_every_row(earlier: Program, embedding: _Embedding, program: Program) -> bool:
     """Whether each earlier row, less its fixed terms, is still there and at least as tight."""
     sides: dict[object, tuple[float, float]] = {(): (0.0, 0.0)}
     for terms, lower, upper in zip(
-        _row_terms(program.matrix), program.row_lower, program.row_upper, strict=True
+        entry_lists(program.matrix.tocsr()), program.row_lower, program.row_upper, strict=True
     ):
         known_lower, known_upper = sides.get(terms, (-np.inf, np.inf))
         sides[terms] = max(lower, known_lower), min(upper, known_upper)
-    rows = _row_terms(earlier.matrix[:, embedding.places])
+    rows = entry_lists(earlier.matrix[:, embedding.places].tocsr())
     lower, upper = np.array([sides.get(terms, (-np.inf, np.inf)) for terms in rows]).T
     fixed_terms = earlier.matrix @ embedding.fixed
     noise = ROUNDING * (abs(earlier.matrix) @ np.abs(embedding.fixed))

@@ -12,7 +12,7 @@ import attrs
 from ..errors import InputError
 from ..problem.formats.model_files import text_of
 from ..problem.result import Result
-from ..support.files import PathLike, replacing
+from ..support.files import PathLike, write_text
 
 _OBJECTIVE = "=obj="
 
@@ -57,8 +57,7 @@ class CompactResult(Result):
             raise InputError(f"There is no solution to write: the solve ended as {self.status}")
         lines = [f"{_OBJECTIVE} {self.objective!r}"]
         lines += [f"{_written(name)} {value!r}" for name, value in self.values.items()]
-        with replacing(path) as temporary:
-            temporary.write_text("\n".join(lines) + "\n", encoding="utf-8")
+        write_text(path, "\n".join(lines) + "\n")
 
     @staticmethod
     def read_values(path: PathLike) -> dict[str, float]:

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from ..lp.backends.highs import HighsBackend
 from ..lp.mip import Mip
-from ..pricing.programs.rays import whole_ray
-from ..problem.master import Master
+from ..pricing.programs.rays import Minimum, proven_minimum
 from ..problem.program import Program
 from ..problem.statement import Statement
-from ..run.driver import solve
 from ..support.arrays import Floats
 from ..support.clock import Clock, check_time
 from ..support.tolerances import with_margin
@@ -36,13 +34,6 @@ _FOR_SMALL_MIPS = {
 }
 
 
-class Minimum(NamedTuple):
-    point: Floats | None
-    gap: float = 0.0
-    """How far below the point's cost the least may lie. Without a point, 0 says there is none."""
-    ray: Floats | None = None
-
-
 class BlockSolver(Protocol):
     name: str
 
@@ -51,25 +42,6 @@ class BlockSolver(Protocol):
     def close(self) -> None:
         """End any threads. The solver can be used again."""
         return None
-
-
-def proven_minimum(program: Program, clock: Clock) -> Minimum:
-    """By the engine, which also proves what HiGHS alone cannot, and finds rays."""
-    result = solve(
-        Master.from_statement(Statement.of_program(program)),
-        integer=True,
-        time_limit=clock.remaining,
-    )
-    if result.status == "interrupted":
-        check_time()  # In a worker, where the solve that asked has ended.
-        raise KeyboardInterrupt
-    evidence = result.evidence
-    if evidence and evidence.ray and evidence.solution:
-        ray = whole_ray(evidence.ray.static, program.integer)
-        return Minimum(evidence.solution.static, math.inf, ray)
-    if result.solution is None:
-        return Minimum(None, 0.0 if result.status == "infeasible" else math.inf)
-    return Minimum(result.solution.static, result.objective - result.bound)
 
 
 class HighsSolver:
@@ -107,7 +79,8 @@ class HighsSolver:
         gap = math.inf if answer.values is None else float(costs @ answer.values) - answer.bound
         if clock.expired or gap <= 0:
             return Minimum(answer.values, max(gap, 0.0))
-        return proven_minimum(self._program._replace(costs=costs, lower=lower, upper=upper), clock)
+        program = self._program._replace(costs=costs, lower=lower, upper=upper)
+        return proven_minimum(Statement.of_program(program), clock.remaining)
 
 
 class SmallMipSolver:

@@ -48,6 +48,12 @@ def replacing(path: PathLike) -> Iterator[Path]:
             temporary.unlink()
 
 
+def write_text(path: PathLike, text: str) -> None:
+    """Replace a file by this text, in UTF-8."""
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
 def make_folder(path: PathLike) -> Path:
     """Create a folder for output, with its parents."""
     try:

@@ -42,7 +42,7 @@ class _Dense:
         values = self.matrix @ np.append(-duals.values, 1.0)
         for cut, dual in duals.priced_cuts:
             values -= dual * np.array([cut.entry(column) for column in self.columns])
-        return values if duals.sense == "min" else -values
+        return duals.sign * values
 
     def allowed(self, duals: Duals) -> np.ndarray:
         return np.array(
@@ -120,7 +120,7 @@ class Auditor:
         self, duals: Duals, known: _Dense, given: _Dense, bound: float | None
     ) -> tuple[int, float] | None:
         """A known column that beats what the answer claims, and the claim."""
-        sign, allowed = (1.0 if duals.sense == "min" else -1.0), known.allowed(duals)
+        sign, allowed = duals.sign, known.allowed(duals)
         values, found = known.values(duals), given.values(duals)
         noise = 1e-9 * (np.abs(known.matrix) @ np.append(np.abs(duals.values), 1.0)).max(
             initial=0.0
@@ -169,7 +169,7 @@ class Auditor:
         miss = self._miss(duals, known, given, bound)
         if miss is None:
             return
-        value = known.values(duals)[miss[0]] * (1 if duals.sense == "min" else -1)
+        value = known.values(duals)[miss[0]] * duals.sign
         rival = f"{known.describe(miss[0])} has the reduced cost {value:.10g}"
         if bound is not None:
             raise self._failure(

@@ -29,12 +29,12 @@ from .enumerated import enumerated_program, minimum
 from .verdicts import RationalMaster, check_columns_exist, check_verdict
 
 
-def _ray_pays(ray: Column, duals: Duals, sign: float) -> bool:
+def _ray_pays(ray: Column, duals: Duals) -> bool:
     """By more than rounding error. While the master is infeasible, its cost does not count."""
     packed = pack([ray], duals.names)
     terms = [ray.cost * duals.feasible, *(-duals.values[packed.rows] * packed.values)]
     terms += [-dual * cut.entry(ray) for cut, dual in duals.cuts]
-    return sign * sum(terms) < -1e-9 * sum(map(abs, terms))
+    return duals.sign * sum(terms) < -1e-9 * sum(map(abs, terms))
 
 
 def brute_force(columns: Enumeration) -> Oracle:
@@ -45,10 +45,9 @@ def brute_force(columns: Enumeration) -> Oracle:
         allowed = [
             column for column in every if all(each.allows(column) for each in duals.decisions)
         ]
-        sign = 1.0 if duals.sense == "min" else -1.0
-        rays = [each for each in allowed if each.ray and _ray_pays(each, duals, sign)]
+        rays = [each for each in allowed if each.ray and _ray_pays(each, duals)]
         points = [each for each in allowed if not each.ray]
-        best = min(points, key=lambda each: sign * duals.reduced_cost(each), default=None)
+        best = min(points, key=lambda each: duals.sign * duals.reduced_cost(each), default=None)
         return [*rays, *([best] if best else [])] if rays else best
 
     return best_of_all

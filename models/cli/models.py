@@ -12,6 +12,7 @@ import colgen
 from colgen.support.clock import Clock
 from colgen.support.files import check_writable
 
+from ..traffic.solving import unless_interrupted
 from .printing import show_json, show_lines
 
 _LOGGER = logging.getLogger("colgen")
@@ -45,5 +46,4 @@ def run_solve(options: Mapping[str, Any]) -> None:
         result.write(options["out"])
     elif options["out"]:
         click.echo(f"There is no solution, so {options['out']} was not written.", err=True)
-    if result.status == "interrupted":
-        raise KeyboardInterrupt
+    unless_interrupted(result)

@@ -15,7 +15,7 @@ from pathlib import Path
 import platformdirs
 
 from colgen.errors import InputError, InputWarning
-from colgen.support.files import make_folder, replacing
+from colgen.support.files import make_folder, replacing, write_text
 
 from . import limits
 
@@ -122,6 +122,5 @@ def fetch(name: str) -> Path:
         with replacing(make_folder(folder) / file) as temporary:
             temporary.write_bytes(data)
     if not (folder / "CREDIT.txt").exists():
-        with replacing(folder / "CREDIT.txt") as temporary:
-            temporary.write_text(CREDIT + "\n")
+        write_text(folder / "CREDIT.txt", CREDIT + "\n")
     return folder

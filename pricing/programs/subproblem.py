@@ -15,7 +15,6 @@ from pyomo.core.expr.numvalue import NumericValue
 from pyomo.opt import OptSolver
 from pyomo.repn import StandardRepn, generate_standard_repn
 
-import colgen
 from colgen.errors import InputError, SolverError
 from colgen.lp.backends.pyomo_calls import pyomo_solver, run_solver
 from colgen.lp.scaling import cost_unit, magnitudes
@@ -26,9 +25,9 @@ from colgen.problem.formats.pyomo_reader import read_model
 from colgen.problem.formats.pyomo_rows import NotLinear
 from colgen.problem.formats.pyomo_watch import CopyWatch
 from colgen.problem.oracle import Priced
-from colgen.support.clock import Clock, check_time
+from colgen.support.clock import Clock
 
-from .rays import ray_between, whole_ray
+from .rays import proven_minimum, ray_between
 
 Ending = tuple[bool, float]
 """Whether the model holds a solution, and how far below its objective the optimum may lie.
@@ -82,20 +81,12 @@ def _solve_in_engine(model: BlockData, seconds: float) -> Ending | None:
         statement, variables, _ = read_model(model)
     except NotLinear:
         return None
-    result = colgen.solve(colgen.Master.from_statement(statement), integer=True, time_limit=seconds)
-    if result.status == "interrupted":
-        check_time()  # In a worker, where the solve that asked has ended.
-        raise KeyboardInterrupt
-    if result.evidence and result.evidence.ray and result.evidence.solution:
-        for variable, value in zip(
-            variables, result.evidence.solution.static.tolist(), strict=True
-        ):
+    point, gap, ray = proven_minimum(statement, seconds)
+    if point is not None and ray is not None:
+        for variable, value in zip(variables, point.tolist(), strict=True):
             variable.set_value(value, True)
-        ray = whole_ray(result.evidence.ray.static, statement.integer)
         raise _Unbounded(list(zip(variables, ray.tolist(), strict=True)))
-    if result.solution is None:
-        return False, 0.0 if result.status == "infeasible" else math.inf
-    return True, result.objective - result.bound
+    return point is not None, gap
 
 
 def _solve_in_pyomo(model: BlockData, solver: OptSolver, costs: np.ndarray, clock: Clock) -> Ending:

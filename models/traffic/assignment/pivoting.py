@@ -38,11 +38,6 @@ class _FreeSwaps:
         self.members: Ints = np.empty(0, np.int64)
         self._factor: Floats = np.empty((0, 0))
 
-    def _substitute(self, values: Floats, *, transposed: bool) -> Floats:
-        return scipy.linalg.solve_triangular(
-            self._factor, values, trans="T" if transposed else "N", check_finite=False
-        )
-
     def slope_changes(self, moved: Ints, steps: Floats, seen: Ints) -> Floats:
         """How the slopes of the ``seen`` swaps change when the ``moved`` ones take these steps."""
         flows = link_changes(self._swaps, moved, steps, len(self._rates))
@@ -56,7 +51,9 @@ class _FreeSwaps:
         """
         size, self.members = len(self.members), np.append(self.members, swap)
         couplings = self.slope_changes(self.members[size:], np.ones(1), self.members)
-        column = self._substitute(couplings[:size], transposed=True)
+        column = scipy.linalg.solve_triangular(
+            self._factor, couplings[:size], trans="T", check_finite=False
+        )
         unexplained = max(couplings[size] - column @ column, 0.0)
         factor = np.zeros((size + 1, size + 1), order="F")
         factor[:size, :size], factor[:size, size] = self._factor, column
@@ -79,8 +76,9 @@ class _FreeSwaps:
         """
         members = self.members
         lower, upper = self._swaps.lower[members], self._swaps.upper[members]
-        halfway = self._substitute(slopes[members], transposed=True)
-        direction = -self._substitute(halfway, transposed=False)
+        direction = -scipy.linalg.cho_solve(
+            (self._factor, False), slopes[members], check_finite=False
+        )
         bounds, lengths = np.where(direction > 0, upper, lower), np.full(len(members), np.inf)
         with np.errstate(over="ignore"):  # A bound that is so far away is never met.
             np.divide(bounds - amounts[members], direction, out=lengths, where=direction != 0)

@@ -10,28 +10,32 @@ from __future__ import annotations
 import numpy as np
 
 from colgen.pricing.graphs.paths import Paths
-from colgen.pricing.graphs.shortest import Pairs, pairs_of, search
+from colgen.pricing.graphs.shortest import pairs_of, search
 from colgen.pricing.graphs.star import star_of
 from colgen.pricing.graphs.tight import farthest, tight_links
 from colgen.support.arrays import Floats, Hashes, Ints, offsets, random_hashes
 
+from ..network import Network
 from ..results.solutions import TIE, Assignment
 from .forks import find_forks, keep_fork_links, splice
 
 _BATCH = 2**19  # Nodes times origins whose forks are held at once, before repeats are dropped.
 
 
-def tie_widths(pairs: Pairs, least: Floats) -> Floats:
-    """For each pair, how far apart two costs may be and still be tied.
+def least_with_ties(network: Network, costs: Floats, threads: int | None) -> tuple[Floats, Floats]:
+    """Each pair's least cost, and how far apart two of its costs may be and still be tied.
 
-    It is ``TIE`` times the costliest trip of the network, divided by 16 as often as leaves that
-    above the origin's costliest. So it is free of units, and the same for most origins.
+    That width is ``TIE`` times the costliest trip of the network, divided by 16 as often as leaves
+    that above the origin's costliest. So it is free of units, and the same for most origins.
     """
+    star = star_of(network.tails, network.heads, network.through)
+    pairs = pairs_of(network.origins, network.destinations)
+    least, _ = search(star, pairs, costs, None, threads, traced=False)
     reach = farthest(pairs, least)
     with np.errstate(all="ignore"):
         steps = np.floor(np.log2(reach.max() / reach) / 4 + 1e-9)
     widths = np.where(reach > 0, TIE * reach.max() * 16.0**-steps, 0.0)
-    return widths.repeat(np.diff(pairs.first))
+    return least, widths.repeat(np.diff(pairs.first))
 
 
 class Choices:
@@ -58,8 +62,7 @@ class Choices:
         self.star = star_of(network.tails, network.heads, network.through)
         self.pairs = pairs_of(network.origins, network.destinations)
         self.words = random_hashes(self.link_count)
-        least, _ = search(self.star, self.pairs, self.marginal_times, None, threads, traced=False)
-        widths = tie_widths(self.pairs, least)
+        least, widths = least_with_ties(network, self.marginal_times, threads)
         self.marginal_limits = least + widths
         self.tight = self.tight_links(self.marginal_times, widths, None)
         self._base = optimum.paths.pair.searchsorted(np.arange(len(network.demand)))

@@ -8,8 +8,7 @@ import numpy as np
 
 from colgen.errors import InputError
 from colgen.pricing.graphs.paths import Paths
-from colgen.pricing.graphs.shortest import pairs_of, search
-from colgen.pricing.graphs.star import grow_tree, new_tree, star_of
+from colgen.pricing.graphs.star import grow_tree, new_tree
 from colgen.pricing.labelling.directions import paths_of
 from colgen.pricing.labelling.labels import Resources, labels_at
 from colgen.pricing.labelling.search import labels_from
@@ -17,7 +16,7 @@ from colgen.support.arrays import Floats, Ints
 from colgen.support.clock import check_time
 
 from ..results.solutions import Assignment
-from .choices import Choices, tie_widths
+from .choices import Choices, least_with_ties
 
 
 def check_tolerance(tolerance: float) -> None:
@@ -29,11 +28,7 @@ def time_limits(
     optimum: Assignment, tolerance: float, threads: int | None
 ) -> tuple[Floats, Floats]:
     """The longest time that each pair's SVs accept, and the width of its ties."""
-    network = optimum.network
-    star = star_of(network.tails, network.heads, network.through)
-    pairs = pairs_of(network.origins, network.destinations)
-    shortest, _ = search(star, pairs, optimum.link_times, None, threads, traced=False)
-    widths = tie_widths(pairs, shortest)
+    shortest, widths = least_with_ties(optimum.network, optimum.link_times, threads)
     return (1 + tolerance) * shortest + widths, widths
 
 

@@ -8,8 +8,6 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from colgen.pricing.graphs.shortest import pairs_of, search
-from colgen.pricing.graphs.star import star_of
 from colgen.problem.status import Status
 from colgen.support.clock import Clock
 
@@ -21,7 +19,7 @@ from ..assignment.equilibrium import (
     user_equilibrium,
 )
 from ..assignment.iteration import Outcome
-from ..control.choices import tie_widths
+from ..control.choices import least_with_ties
 from ..control.ratio import minimum_control_ratio
 from ..results.path_flows import PathFlows
 from ..results.quantities import Saving
@@ -71,10 +69,8 @@ class _Budgets:
             optimum, time_limit=self.allowance(SETTINGS.optimum_share), threads=threads
         )
         self.interrupted |= self.full.status == Status.INTERRUPTED
-        self._star = star_of(network.tails, network.heads, network.through)
-        self._pairs = pairs_of(network.origins, network.destinations)
         marginal = network.marginal_times(optimum.link_flows)
-        self._prices = Prices(marginal, search(self._star, self._pairs, marginal, None, threads)[0])
+        self._prices = Prices(marginal, least_with_ties(network, marginal, threads)[0])
         # Total time is convex, so no flow is below its tangent at the SO that was found.
         excess = float(marginal @ optimum.link_flows - self._prices.pairs @ network.demand)
         self._bound = max(0.0, optimum.total_travel_time - max(0.0, excess))
@@ -105,10 +101,8 @@ class _Budgets:
     def _released(self, best: Candidate) -> PathFlows:
         """The same flows, with control lifted from the CAVs on a fastest path, who need none."""
         paths, times = best.paths, self._optimum.network.times(best.outcome.link_flows)
-        least = search(self._star, self._pairs, times, None, self._threads)[0]
-        is_slow = (
-            paths.links.sums(times) > (least + tie_widths(self._pairs, least) / 100)[paths.pair]
-        )
+        least, widths = least_with_ties(self._optimum.network, times, self._threads)
+        is_slow = paths.links.sums(times) > (least + widths / 100)[paths.pair]
         return attrs.evolve(paths, controlled=paths.controlled & is_slow)
 
     def _is_enough(self, ratio: float) -> bool:

@@ -19,7 +19,7 @@ from ..network import Network
 from .path_flows import PathFlows
 
 TIE = 1e-10
-"""The relative width of a tie between costs; see ``control.choices.tie_widths``."""
+"""The relative width of a tie between costs; see ``control.choices.least_with_ties``."""
 SETTLED_GAP = 1e-9
 """The largest relative gap at which flows count as the optimum or equilibrium that was sought."""
 

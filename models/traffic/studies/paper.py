@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from colgen.errors import InputError
-from colgen.support.files import PathLike, check_writable, make_folder, replacing
+from colgen.support.files import PathLike, check_writable, make_folder, write_text
 
 from ..assignment.equilibrium import system_optimum
 from ..control.ratio import minimum_control_ratio
@@ -98,8 +98,7 @@ class Reproduction:
     def _add(self, name: str, rows: Records) -> None:
         self.tables.setdefault(name, []).extend(rows)
         write_csv(self._out / f"{name}.csv", columns_of(self.tables[name]))
-        with replacing(self._out / "report.md") as temporary:
-            temporary.write_text(self.report(), encoding="utf-8")
+        write_text(self._out / "report.md", self.report())
 
     def report(self) -> str:
         """The tables in Markdown."""

@@ -13,7 +13,7 @@ from colgen.errors import InputError
 from colgen.problem.status import Status
 from colgen.support.clock import Clock
 from colgen.support.executors import as_finished
-from colgen.support.files import PathLike, check_writable, replacing
+from colgen.support.files import PathLike, check_writable, write_text
 
 from ..assignment.equilibrium import Source, as_optimum, system_optimum
 from ..control.drivers import check_tolerance
@@ -138,10 +138,9 @@ class _Journal:
                 "problem": "sweep",
                 "fingerprint": self._fingerprint,
             }
-            with replacing(self._path) as temporary:
-                temporary.write_text(
-                    json.dumps({**head, "points": list(self.points.values())}, indent=1)
-                )
+            write_text(
+                self._path, json.dumps({**head, "points": list(self.points.values())}, indent=1)
+            )
 
 
 def _finished(

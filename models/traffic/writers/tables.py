@@ -14,7 +14,7 @@ import numpy as np
 
 from colgen.errors import InputError, InputWarning, import_extra
 from colgen.support.arrays import totals
-from colgen.support.files import PathLike, replacing
+from colgen.support.files import PathLike, replacing, write_text
 
 from ..network import Network
 from ..results.quantities import AssignmentRecord, FlowRecord, PolicyRecord
@@ -129,9 +129,8 @@ def write_tntp_flows(path: PathLike, result: FlowRecord) -> None:
     rows = zip(
         *(table[name] for name in ("from_node_id", "to_node_id", "flow", "time")), strict=True
     )
-    with replacing(path) as temporary:
-        lines = ["From\tTo\tVolume\tCost", *("\t".join(map(repr, row)) for row in rows)]
-        temporary.write_text("\n".join(lines) + "\n")
+    lines = ["From\tTo\tVolume\tCost", *("\t".join(map(repr, row)) for row in rows)]
+    write_text(path, "\n".join(lines) + "\n")
 
 
 def coordinates_of(network: Network) -> np.ndarray:
@@ -170,8 +169,7 @@ def write_geojson(path: PathLike, result: FlowRecord) -> None:
         }
         for line, row in zip(lines, zip(*table.values(), strict=True), strict=True)
     ]
-    with replacing(path) as temporary:
-        temporary.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    write_text(path, json.dumps({"type": "FeatureCollection", "features": features}))
 
 
 def html_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
