@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from ..problem.packing import Packed
-from ..problem.program import IntegerAnswer, LinearAnswer, Program
+from ..problem.program import LinearAnswer, Program
 from ..support.arrays import Bools, Floats, Ints
 from ..support.clock import Clock
-from .backends import Backend
+from .backends import LinearBackend
 
 FEW_ROWS = 500
 """Holding back no more rows than this costs more solves than it saves."""
@@ -21,8 +21,8 @@ _IDLE_SOLVES = 5
 class LazyRows:
     """Each answer obeys all rows, and has the dual 0 on those that the solver does not hold."""
 
-    def __init__(self, solver: Backend, lazy: Bools) -> None:
-        self._solver, self._declared, self.dual_tolerance = solver, lazy, solver.dual_tolerance
+    def __init__(self, solver: LinearBackend, lazy: Bools) -> None:
+        self._solver, self._declared = solver, lazy
 
     def load(self, program: Program) -> None:
         self._matrix = sparse.csc_array(program.matrix)
@@ -114,14 +114,3 @@ class LazyRows:
 
     def probe(self, clock: Clock) -> float | None:
         return self._solver.probe(clock)
-
-    def solve_integer(
-        self, program: Program, start: Floats | None, clock: Clock, gap: float, nodes: int | None
-    ) -> IntegerAnswer:
-        return self._solver.solve_integer(program, start, clock, gap, nodes)
-
-    def make_way(self) -> None:
-        self._solver.make_way()
-
-    def close(self) -> None:
-        self._solver.close()

@@ -11,7 +11,7 @@ from ..problem.packing import Packed, pack_matrix
 from ..problem.program import LinearAnswer, Program
 from ..support.arrays import Bools, Floats, Ints
 from ..support.clock import Clock
-from .backends import Backend
+from .backends import LinearBackend
 
 _FEASIBLE = 1e-9
 
@@ -24,7 +24,10 @@ class TwoPhaseLP:
     """
 
     def __init__(
-        self, backend: Backend, current: Callable[[], Program], current_costs: Callable[[], Floats]
+        self,
+        backend: LinearBackend,
+        current: Callable[[], Program],
+        current_costs: Callable[[], Floats],
     ) -> None:
         self._backend, self._current, self._current_costs = backend, current, current_costs
 
@@ -36,9 +39,6 @@ class TwoPhaseLP:
         # HiGHS does not solve a model without columns, so one empty column is always there.
         self._add_artificials(sparse.csc_array((len(program.row_lower), 1)))
 
-    def _positions(self, columns: Ints) -> Ints:
-        return self._real.nonzero()[0][columns]
-
     def add_columns(self, costs: Floats, entries: Packed) -> None:
         zeros = np.zeros(len(costs))
         self._backend.add_columns(
@@ -47,7 +47,7 @@ class TwoPhaseLP:
         self._real = np.concatenate([self._real, zeros == 0])
 
     def delete_columns(self, columns: Ints) -> None:
-        positions = self._positions(columns)
+        positions = self._real.nonzero()[0][columns]
         self._backend.delete_columns(positions)
         self._real = np.delete(self._real, positions)
 

@@ -10,7 +10,7 @@ from ..problem.packing import Packed
 from ..problem.program import LinearAnswer, Program
 from ..support.arrays import Bools, Floats, Ints
 from ..support.clock import Clock
-from .backends import Backend
+from .backends import LinearBackend
 from .phases import TwoPhaseLP
 from .scaling import Scales, cost_unit, linear_scales, magnitudes, power_of_two
 
@@ -43,9 +43,13 @@ class ScaledLP:
 
     _scales: Scales
 
-    def __init__(self, backend: Backend, current: Callable[[], Program], static_count: int) -> None:
+    def __init__(
+        self, backend: LinearBackend, current: Callable[[], Program], static_count: int
+    ) -> None:
         self._backend, self._current, self._static_count = backend, current, static_count
-        self._lp = TwoPhaseLP(backend, self._scaled_program, lambda: self._costs / self.cost_unit)
+        self._lp = TwoPhaseLP(
+            backend, lambda: self._scaled(current()), lambda: self._costs / self.cost_unit
+        )
         self._rescale(first=True)
 
     @property
@@ -66,9 +70,6 @@ class ScaledLP:
             row_upper=scaled.row_upper.clip(min=-_LARGEST_BOUND),
             offset=0.0,
         )
-
-    def _scaled_program(self) -> Program:
-        return self._scaled(self._current())
 
     def _rescale(self, first: bool = False) -> bool:
         """Choose the scales again. Returns whether the solver had to start again with them."""

@@ -15,11 +15,8 @@ if TYPE_CHECKING:
     from pyomo.opt import OptSolver
 
 
-class Backend(Protocol):
+class LinearBackend(Protocol):
     """A linear program that is changed and solved again."""
-
-    dual_tolerance: float
-    """How wrong in sign a reduced cost may be at an optimum, for costs near 1."""
 
     def load(self, program: Program) -> None:
         """Start again from this program."""
@@ -43,6 +40,13 @@ class Backend(Protocol):
 
     def probe(self, clock: Clock) -> float | None:
         """A quick guess at the objective after a change of bounds, which leaves the basis alone."""
+
+
+class Backend(LinearBackend, Protocol):
+    """A whole solver, which also takes MIPs and has resources to give back."""
+
+    dual_tolerance: float
+    """How wrong in sign a reduced cost may be at an optimum, for costs near 1."""
 
     def solve_integer(
         self, program: Program, start: Floats | None, clock: Clock, gap: float, nodes: int | None

@@ -30,45 +30,62 @@ class PyomoBackend:
     close = make_way
 
     def load(self, program: Program) -> None:
-        self._costs, self._matrix = program.costs, program.matrix
-        self._lower, self._upper = program.lower.copy(), program.upper.copy()
-        self._row_lower, self._row_upper = program.row_lower.copy(), program.row_upper.copy()
+        self._program = Program(
+            program.costs,
+            program.matrix,
+            program.lower.copy(),
+            program.upper.copy(),
+            program.row_lower.copy(),
+            program.row_upper.copy(),
+            np.zeros(len(program.costs), bool),
+        )
 
     def add_rows(self, lower: Floats, upper: Floats, entries: sparse.csr_array) -> None:
-        self._matrix = sparse.vstack([self._matrix, entries], format="csc")
-        self._row_lower = np.append(self._row_lower, lower)
-        self._row_upper = np.append(self._row_upper, upper)
+        self._program = self._program._replace(
+            matrix=sparse.vstack([self._program.matrix, entries], format="csc"),
+            row_lower=np.append(self._program.row_lower, lower),
+            row_upper=np.append(self._program.row_upper, upper),
+        )
 
     def add_columns(self, costs: Floats, lower: Floats, upper: Floats, entries: Packed) -> None:
-        added = entries.matrix(len(self._row_lower))
-        self._matrix = sparse.hstack([self._matrix, added], format="csc")
-        self._costs = np.append(self._costs, costs)
-        self._lower = np.append(self._lower, lower)
-        self._upper = np.append(self._upper, upper)
+        old = self._program
+        self._program = old._replace(
+            costs=np.append(old.costs, costs),
+            matrix=sparse.hstack([old.matrix, entries.matrix(len(old.row_lower))], format="csc"),
+            lower=np.append(old.lower, lower),
+            upper=np.append(old.upper, upper),
+            integer=np.pad(old.integer, (0, len(costs))),
+        )
 
     def delete_columns(self, columns: Ints) -> None:
-        kept = np.delete(np.arange(len(self._costs)), columns)
-        self._matrix, self._costs = self._matrix[:, kept], self._costs[kept]
-        self._lower, self._upper = self._lower[kept], self._upper[kept]
+        kept = np.delete(np.arange(len(self._program.costs)), columns)
+        self._program = self._program._replace(
+            costs=self._program.costs[kept],
+            matrix=self._program.matrix[:, kept],
+            lower=self._program.lower[kept],
+            upper=self._program.upper[kept],
+            integer=self._program.integer[kept],
+        )
 
     def delete_rows(self, rows: Ints) -> None:
-        kept = np.delete(np.arange(len(self._row_lower)), rows)
-        self._matrix = sparse.csc_array(self._matrix[kept])
-        self._row_lower, self._row_upper = self._row_lower[kept], self._row_upper[kept]
+        kept = np.delete(np.arange(len(self._program.row_lower)), rows)
+        self._program = self._program._replace(
+            matrix=sparse.csc_array(self._program.matrix[kept]),
+            row_lower=self._program.row_lower[kept],
+            row_upper=self._program.row_upper[kept],
+        )
 
     def set_costs(self, costs: Floats) -> None:
-        self._costs = costs.copy()
+        self._program = self._program._replace(costs=costs.copy())
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
-        self._lower[columns], self._upper[columns] = lower, upper
+        self._program.lower[columns], self._program.upper[columns] = lower, upper
 
     def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
-        self._row_lower[rows], self._row_upper[rows] = lower, upper
+        self._program.row_lower[rows], self._program.row_upper[rows] = lower, upper
 
     def solve(self, clock: Clock) -> LinearAnswer:
-        bounds = (self._lower, self._upper, self._row_lower, self._row_upper)
-        program = Program(self._costs, self._matrix, *bounds, np.zeros(len(self._costs), bool))
-        run, model = self._run(program, clock)
+        run, model = self._run(self._program, clock)
         if run.interrupted:
             raise KeyboardInterrupt
         if run.verdict == "stopped" and not clock.expired:  # By an option of the solver's own.
@@ -80,10 +97,10 @@ class PyomoBackend:
                 f"The solver {self._name} gives no duals, which pricing needs. Name another, or "
                 "leave solver= out for the built-in HiGHS"
             )
-        duals = np.zeros(len(self._row_lower))
+        duals = np.zeros(len(self._program.row_lower))
         for row, constraint in model.rows.items():
             duals[row] = model.dual.get(constraint) or 0.0
-        return LinearAnswer("optimal", self._values(model, program), duals)
+        return LinearAnswer("optimal", self._values(model, self._program), duals)
 
     def probe(self, clock: Clock) -> float | None:
         """Nothing is quick here."""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, MutableMapping
+import operator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from pyomo.opt import OptSolver
@@ -14,7 +15,6 @@ _OWN_OPTIONS = {"gurobi": "TimeLimit", "cplex": "timelimit", "xpress": "timelimi
 _NO_LIMIT = 1e6  # Seconds beyond which a program gets no limit, since some overflow.
 _ENDLESS = 1e9  # Seconds that take the place of an earlier call's limit, which a library may keep.
 _LEAST = 1e-3  # Some read 0 as no limit.
-_UNSET = object()
 
 
 def _is_limit(option: object) -> bool:
@@ -27,13 +27,6 @@ def _needed_option(solver: OptSolver) -> str | None:
         return None
     classes = " ".join(kind.__name__.lower() for kind in type(solver).__mro__)
     return next((option for name, option in _OWN_OPTIONS.items() if name in classes), None)
-
-
-def _restore(options: MutableMapping[str, object], name: str, value: object) -> None:
-    if value is _UNSET:
-        del options[name]
-    else:
-        options[name] = value
 
 
 @contextmanager
@@ -54,12 +47,13 @@ def time_limit(solver: OptSolver, seconds: float) -> Iterator[dict[str, float]]:
         return
     # Programs take whole seconds.
     seconds = max(1, math.ceil(seconds)) if is_program else min(max(seconds, _LEAST), _ENDLESS)
-    if not own and (needed := _needed_option(solver)):
-        own = {needed: _UNSET}
     with ExitStack() as undo:
+        if not own and (needed := _needed_option(solver)):
+            options[needed] = seconds
+            undo.callback(operator.delitem, options, needed)
         for name, value in own.items():
             options[name] = seconds
-            undo.callback(_restore, options, name, value)
+            undo.callback(operator.setitem, options, name, value)
         if hasattr(config, "time_limit"):
             undo.callback(lambda: setattr(solver.config, "time_limit", configured))
         yield {"timelimit": seconds}
