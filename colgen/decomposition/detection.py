@@ -22,7 +22,7 @@ def _numbered(keys: Sequence[object]) -> Ints:
 
 class _Detector:
     def __init__(self, model: CompactModel) -> None:
-        self._model, self._by_row = model, model.by_row
+        self._model = model
         program, by_row = model.program, model.by_row
         self._lengths, row = np.diff(by_row.indptr), owners(by_row.indptr)
         sizes, count = np.abs(by_row.data), len(self._lengths)

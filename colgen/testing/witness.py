@@ -206,7 +206,8 @@ class Witness(Watcher):
     def _broken_decision(self, decision: Decision, block: str | None = None) -> str:
         for column, _ in self._restricted_columns():
             if block in (None, column.block) and not decision.allows(column):
-                return f"{_shortened(repr(decision))} bars {_described(column)}"
+                text = repr(decision)
+                return f"{text[:200]}{'...' * (len(text) > 200)} bars {_described(column)}"
         return ""
 
     def _twin_among(self, column: Column, indices: Sequence[int]) -> int | None:
@@ -275,7 +276,3 @@ class Witness(Watcher):
                 continue
             if self._twin_among(column, indices.tolist()) is None:
                 self._let_go(node, source, f"its {len(indices)} columns lack {_described(column)}")
-
-
-def _shortened(text: str, most: int = 200) -> str:
-    return text if len(text) <= most else f"{text[:most]}..."

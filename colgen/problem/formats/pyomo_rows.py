@@ -42,16 +42,6 @@ def linear_terms(expression: NumericValue, name: str) -> StandardRepn:
     return terms
 
 
-def _has_free_variables(side: NumericValue) -> bool:
-    if not _may_vary(side):
-        return False
-    return next(identify_variables(side, include_fixed=False), None) is not None
-
-
-def _may_vary(side: NumericValue) -> bool:
-    return bool(getattr(side, "is_potentially_variable", bool)())
-
-
 def _ranged(constraint: ConstraintData) -> Row:
     lower, terms, upper = (
         None if side is None else linear_terms(side, constraint.name)
@@ -86,8 +76,9 @@ def read_row(constraint: ConstraintData) -> Row:
         lower = -math.inf if left is None else linear_terms(left, name).constant
         upper = math.inf if right is None else linear_terms(right, name).constant
         return Row(terms, lower - terms.constant, upper - terms.constant)
-    varying = [_may_vary(side) for side in (left, right)]
-    bodies = [_has_free_variables(side) for side in (left, right)] if all(varying) else varying
+    varying = [bool(getattr(side, "is_potentially_variable", bool)()) for side in (left, right)]
+    free = (next(identify_variables(side, include_fixed=False), None) for side in (left, right))
+    bodies = [variable is not None for variable in free] if all(varying) else varying
     on_right = bodies == [False, True]
     body, bound = (right, left) if on_right else (left, right)
     ambiguous = all(varying) and bodies[0] == bodies[1]

@@ -32,6 +32,7 @@ from .tables import (
 from .units import corner_scale, trip_scale
 
 _NEEDED = tuple(TRIP_COLUMNS)
+_NUMBER = re.compile(r"[0-9.,]*[0-9][0-9.,]*(e[+-]?[0-9]+)?", re.I)
 
 
 def _positions(*lists: list[Id]) -> tuple[list[Id], list[np.ndarray]]:
@@ -79,10 +80,6 @@ def trips_of_matrix(
     )
 
 
-def _is_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[0-9.,]*[0-9][0-9.,]*(e[+-]?[0-9]+)?", cell.strip(), re.I))
-
-
 def _of_grid(
     rows: list[list[str]], lines: list[int], name: str, request: Request, semicolons: bool
 ) -> Trips:
@@ -94,7 +91,7 @@ def _of_grid(
     )
     problems.report()
     row_ids, column_ids = as_ids(row[0] for row in rows[1:]), as_ids(rows[0][1:])
-    labelled = not _is_number(rows[0][0])
+    labelled = not _NUMBER.fullmatch(rows[0][0].strip())
     if labelled and set(row_ids) != set(column_ids):
         odd = next(iter(set(row_ids) ^ set(column_ids)))
         raise InputError(

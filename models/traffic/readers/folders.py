@@ -84,9 +84,9 @@ class Folder:
             lambda path: _stem(path) == role,
             lambda path: _stem(path) in _ROLES.get(role, ()),
             lambda path: _words(path)[-1] in _ROLES.get(role, ()) or path.suffix == ".omx",
+            lambda path: path.name.lower() == f"{role}.csv",
         ):
             found = [path for path in found if is_likelier(path)] or found
-        found = [path for path in found if path.name.lower() == f"{role}.csv"] or found
         if hint and len(found) != 1:
             names = ", ".join(path.name for path in found)
             problem = f"several {role} files ({names})" if found else f"no {role} file"

@@ -70,7 +70,7 @@ class Request:
     """The keys of ``columns`` that some table has had."""
     trip_unit: Unit | None = attrs.field(default=None, init=False)
     """What the demand's header states. The demand is read before the links."""
-    _unused: dict[str, list[str]] = attrs.field(factory=dict, init=False)
+    _unused: dict[str, dict[str, None]] = attrs.field(factory=dict, init=False)
 
     def __attrs_post_init__(self) -> None:
         if not all(
@@ -112,8 +112,7 @@ class Request:
     def leave_out(self, where: str, names: Iterable[object]) -> None:
         """Note what is neither used nor known to be harmless."""
         for name in map(str, names):
-            if name not in self._unused.setdefault(where, []):
-                self._unused[where].append(name)
+            self._unused.setdefault(where, {})[name] = None  # Each once, in order.
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -26,10 +26,6 @@ HEAD_ROWS = 50  # The header must be among so many rows.
 _TRUE, _FALSE = ("true", "t", "1", "yes", "y"), ("false", "f", "0", "no", "n")
 
 
-def _is_filled(cells: Iterable[object]) -> bool:
-    return any(str(cell).strip() not in ("", "None", "nan") for cell in cells)
-
-
 def report_title(title: str, name: str, request: Request) -> None:
     """Name a line above a table that seems to state a unit."""
     for line in filter(hints_at_unit, title.split("\n")):
@@ -82,7 +78,7 @@ class Table:
             for at, text in enumerate(self._header)
             if at not in taken
             and not (is_harmless(text) or (not text and not at))
-            and _is_filled(column(at))
+            and any(str(cell).strip() not in ("", "None", "nan") for cell in column(at))
         ]
 
     @property
@@ -126,8 +122,6 @@ class Table:
 
     def truths(self, quantity: str, problems: Problems) -> tuple[Bools, Bools]:
         """Where a column is true and where it is false. A blank is neither."""
-        if quantity not in self.columns:
-            return np.zeros(self.size, bool), np.zeros(self.size, bool)
         cells = self.ids(quantity)
         words = {cell: str(cell).lower() for cell in set(cells)}
         true, false, blank = (

@@ -18,12 +18,6 @@ _CONNECTOR = {
 }
 
 
-def _merge(links: Links, same: dict[Id, Id]) -> None:
-    """No path passes any of these nodes, so none can tell that they have become one."""
-    links.tails = [same.get(node, node) for node in links.tails]
-    links.heads = [same.get(node, node) for node in links.heads]
-
-
 def join_zones(links: Links, delays: dict[str, Floats], request: Request) -> dict[Id, Id] | None:
     """The node of each zone. A new one has a free link to and from each of the zone's nodes."""
     if links.zones is None:
@@ -52,7 +46,9 @@ def join_zones(links: Links, delays: dict[str, Floats], request: Request) -> dic
             f"{len(several):,} zones have several nodes, and trips start and end at any of those. "
             f"Each gets a node such as {placed[several[0]]!r}, with links that take no time."
         )
-    _merge(links, same)
+    # No path passes any of these nodes, so none can tell that they have become one.
+    links.tails = [same.get(node, node) for node in links.tails]
+    links.heads = [same.get(node, node) for node in links.heads]
     links.tails += [tail for tail, _ in added]
     links.heads += [head for _, head in added]
     links.ids = [*(links.ids or ()), *(f"{tail} to {head}" for tail, head in added)]

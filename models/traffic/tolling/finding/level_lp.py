@@ -30,23 +30,6 @@ VehicleCosts = Callable[[Floats], tuple[Floats, Floats]]
 _MOST_ROUNDS = 1000  # A guard for solves without a time limit. Any round's solution is a plan.
 
 
-def costs_per_vehicle(goal: Goal) -> VehicleCosts:
-    """The true costs of a JCP.
-
-    Without revenue, SVs may use only subpaths at their level, and each CAV elsewhere costs 1. With
-    a budget, SVs pay the toll of any subpath up to their level, and CAVs are free. A CAV at the
-    level itself would gain nothing, so it gets no column.
-    """
-
-    def costs(toll: Floats) -> tuple[Floats, Floats]:
-        if goal.budget is None:
-            return np.where(toll == 0, 0.0, np.inf), np.where(toll == 0, np.inf, 1.0)
-        barred = (toll == 0) | (goal.budget == 0)
-        return np.where(toll >= 0, toll, np.inf), np.where(barred, np.inf, 0.0)
-
-    return costs
-
-
 class LevelLP:
     """Pairs with the same group and level form one *commodity*.
 
@@ -64,7 +47,7 @@ class LevelLP:
         """State the rows, in mean demands. ``costs`` replace the true costs of the goal."""
         self._catalogue = catalogue
         self._goal = goal
-        self._costs = costs or costs_per_vehicle(goal)
+        self._costs = costs or goal.vehicle_costs
         choices, self._clock = catalogue.choices, clock
         self._pairs = np.flatnonzero(choices.group >= 0)
         self._commodity, first = distinct(

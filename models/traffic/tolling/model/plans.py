@@ -56,6 +56,18 @@ class Goal(NamedTuple):
         each = plan.controlled if self.budget is None else plan.tolls(count)
         return totals(plan.pair, plan.flow * each, count)
 
+    def vehicle_costs(self, toll: Floats) -> tuple[Floats, Floats]:
+        """What an SV and a CAV cost on subpaths that are faster than their level by ``toll``.
+
+        Without revenue, SVs may use only subpaths at their level, and each CAV elsewhere costs 1.
+        With a budget, SVs pay the toll of any subpath up to their level, and CAVs are free. A CAV
+        at the level itself would gain nothing, so it is barred. What is barred costs infinity.
+        """
+        if self.budget is None:
+            return np.where(toll == 0, 0.0, np.inf), np.where(toll == 0, np.inf, 1.0)
+        barred = (toll == 0) | (self.budget == 0)
+        return np.where(toll >= 0, toll, np.inf), np.where(barred, np.inf, 0.0)
+
     def classify(self, plan: Plan, count: int) -> Plan:
         """The same flows with good classes: the best ones, unless a budget has to be shared.
 
