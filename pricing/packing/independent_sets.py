@@ -121,8 +121,7 @@ def _branch(neighbours: Hashes, weights: Floats, stack: _Stack, depth: int, most
         depth += 1
         if weight[depth] > best_weight[0]:
             best_weight[0] = weight[depth]
-            for each in range(len(best)):
-                best[each] = False
+            best[:] = False
             for level in range(depth):
                 best[chosen[level]] = True
         budget = best_weight[0] * (1 + _TIE) - weight[depth]

@@ -160,8 +160,7 @@ def _pivot(tableau: Tableau, row: int, column: int) -> None:
 def _read_duals(tableau: Tableau, reduced: Floats, sign: float) -> None:
     """Fill in the duals. A row's is the reduced cost of its activity, or 0 if that is basic."""
     count = len(reduced)
-    for row in range(len(tableau.duals)):
-        tableau.duals[row] = 0.0
+    tableau.duals[:] = 0.0
     for column in range(count):
         if tableau.nonbasic[column] >= count:
             tableau.duals[tableau.nonbasic[column] - count] = sign * reduced[column]

@@ -19,8 +19,9 @@ from colgen.support.arrays import Bools, Floats, offsets
 from colgen.support.clock import Clock
 
 from .delays import Delays, cost_and_rate, costs_and_rates
+from .generation import total_over
 from .pivoting import Quadratic, minimise_by_pivots
-from .swaps import Swaps, link_changes, net_value, net_values, spread, total_over
+from .swaps import Swaps, link_changes, net_value, net_values, spread
 
 _SWEEPS = 2  # Before each Newton step. They settle the swaps that barely interact.
 _BURSTS, _BURST = 40, 10  # Pivoting takes over after so many bursts, each of so many sweeps.
@@ -159,8 +160,6 @@ class Vehicles(NamedTuple):
 
 
 def _joined(parts: Sequence[Swaps]) -> Swaps:
-    if len(parts) == 1:
-        return parts[0]
     lengths = np.concatenate([np.diff(each.first) for each in parts])
     loaded = np.concatenate([each.middle - each.first[:-1] for each in parts])
     first = offsets(lengths)

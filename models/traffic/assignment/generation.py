@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from colgen.pricing.compiling import compiled, inner, int64
+from colgen.pricing.compiling import compiled, inner, inner_in_place, int64
 from colgen.pricing.graphs.paths import with_room
 from colgen.pricing.graphs.shortest import Pairs
 from colgen.pricing.graphs.star import Star, new_tree, regrow_tree, trace
@@ -36,6 +36,18 @@ class Offers(NamedTuple):
     worst_excess: float  # Of any used path, relative to its origin's costliest trip.
 
 
+@inner_in_place
+def total_over(links: Ints, start: int, stop: int, values: np.ndarray) -> Any:
+    """The total of a cost or a hash word over ``links[start:stop]``.
+
+    Its indices are unsigned, since those need no wrap-around test.
+    """
+    total = values.dtype.type(0)
+    for position in range(start, stop):
+        total += values[np.uint32(links[np.uint64(position)])]
+    return total
+
+
 @compiled
 def _price(
     star: Star, pairs: Pairs, used: PathSet, costs: Floats, orders: Ints
@@ -57,9 +69,7 @@ def _price(
             least, best = tree.distance[pairs.targets[pair]], np.inf
             farthest = max(farthest, least)
             for path in range(of_pair[pair], of_pair[pair + 1]):
-                cost = 0.0
-                for position in range(used_first[path], used_first[path + 1]):
-                    cost += costs[np.uint32(used_links[np.uint64(position)])]
+                cost = total_over(used_links, used_first[path], used_first[path + 1], costs)
                 best, worst = min(best, cost), max(worst, cost - least)
                 excess += flows[path] * (cost - least)
                 total += flows[path] * cost

@@ -20,7 +20,7 @@ from colgen.pricing.compiling import compiled, inner, int64
 from colgen.pricing.graphs.paths import with_room
 from colgen.support.arrays import Floats, Hashes, Ints
 
-from .generation import PathSet, copy_links
+from .generation import PathSet, copy_links, total_over
 
 _DUST = 1e-14  # A share of a flow that is rounding error.
 
@@ -33,15 +33,6 @@ class Swaps(NamedTuple):
     links: Ints
     lower: Floats
     upper: Floats
-
-
-@inner
-def total_over(links: Ints, start: int, stop: int, values: Floats) -> float:
-    """The total of a link value over ``links[start:stop]``."""
-    total = 0.0
-    for position in range(start, stop):
-        total += values[links[position]]
-    return total
 
 
 @inner
@@ -138,14 +129,6 @@ def find_detours(used: PathSet, merits: Floats, heads: Ints, node_count: int) ->
     return Detours(of_path, mains, couple_flow, stretches[:end].reshape(-1, 4))
 
 
-@inner
-def _hash(links: Ints, start: int, stop: int, words: Hashes) -> np.uint64:
-    total = np.uint64(0)
-    for position in range(start, stop):
-        total += words[np.uint32(links[np.uint64(position)])]
-    return total
-
-
 @compiled
 def pool_swaps(used: PathSet, detours: Detours, words: Hashes) -> tuple[Swaps, Hashes, Ints]:
     """The swaps, their keys, and each detour's swap: ``j`` if that loads it, or ``~j`` if not.
@@ -167,8 +150,8 @@ def pool_swaps(used: PathSet, detours: Detours, words: Hashes) -> tuple[Swaps, H
         for detour in range(detours.of_path[path], detours.of_path[path + 1]):
             start, stop = stretches[detour, 0], stretches[detour, 1]
             other_start, other_stop = stretches[detour, 2], stretches[detour, 3]
-            own = _hash(used.links, start, stop, words)
-            other = _hash(used.links, other_start, other_stop, words)
+            own = total_over(used.links, start, stop, words)
+            other = total_over(used.links, other_start, other_stop, words)
             loads = own > other
             key = own - other if loads else other - own
             slot = int64(key & np.uint64(slots - 1))
@@ -245,7 +228,9 @@ def recombine(used: PathSet, detours: Detours, detour_flows: Floats, words: Hash
                         done = stretches[detour, 3]
                 end = copy_links(old_links, done, old_first[main + 1], links, end)
                 top = total if top * (1 + _DUST) >= total else top
-                hashes[count] = np.uint64(0) if alone else _hash(links, first[count], end, words)
+                hashes[count] = (
+                    np.uint64(0) if alone else total_over(links, first[count], end, words)
+                )
                 same = of_pair[pair]
                 while hashes[same] != hashes[count]:
                     same += 1

@@ -24,8 +24,7 @@ def _postorder(star: Star, tight: Ints, origin: int, source: int, rank: Ints, or
     -1, and ``order`` the nodes by number. Returns how many were reached.
     """
     stack, cursor = np.empty(len(rank), np.int64), np.empty(len(rank), np.int64)
-    for node in range(len(rank)):
-        rank[node] = -1
+    rank[:] = -1
     stack[0], cursor[0], rank[source] = source, star.first[source], 0
     depth, count = 0, 0
     while depth >= 0:

@@ -9,7 +9,7 @@ from colgen.support.arrays import Floats, Ints
 
 from ..assignment.delays import Delays, cost_and_rate, costs_and_rates
 from ..assignment.generation import PathSet as Routes
-from ..assignment.swaps import total_over
+from ..assignment.generation import total_over
 
 
 @inner

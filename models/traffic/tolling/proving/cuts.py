@@ -311,12 +311,11 @@ class RoundingCuts:
     def _rounded(
         self, equations: sparse.csr_array, sides: Floats, divisors: Floats
     ) -> tuple[sparse.csr_array, Floats]:
-        """The cut of each equation, in flow units, and its lower bound. It overwrites
-        ``equations``.
+        """The cut of each equation, in flow units, and its lower bound.
 
         The cut is multiplied by ``f * (1 - f)`` and the divisor. Small coefficients are raised and
         the bound is lowered a little, which only weakens it. Those at the level of rounding become
-        0.
+        0. The cuts overwrite ``equations``.
         """
         cut, fractions = owners(equations.indptr), sides / divisors % 1
         fraction, shares = fractions[cut], equations.data / divisors[cut]
