@@ -56,4 +56,9 @@ def why_infeasible(restricted: RestrictedMaster, oracles: Oracles, point: Point)
     counts = np.bincount(layout.pool.blocks[layout.pool.blocks >= 0], minlength=len(layout.blocks))
     for block in counts.argsort(kind="stable")[:3].tolist():  # The least productive ones.
         sentences.append(_what_oracle_did(layout, oracles, block, uncovered))
+    if any(cut.binds_columns and point.duals[row] for cut, row in layout.cuts.items()):
+        sentences.append(
+            "The proof rests on the oracles pricing those cuts rightly, which "
+            "colgen.testing.check_oracle(cuts=) tests."
+        )
     return " ".join(sentences)

@@ -1,7 +1,7 @@
 """Puts columns into the pool of a restricted master.
 
-A stored column gets its entries in the engine's own rows, which are convexity rows and cuts. If the
-present node allows it, it then waits until pricing finds that it would improve the LP.
+A stored column gets its entries in the engine's own rows, which are the blocks' totals and the
+cuts. If the present node allows it, it then waits until pricing finds that it would improve the LP.
 """
 
 from __future__ import annotations

@@ -60,6 +60,15 @@ def test_an_oracle_that_passes_over_a_cut_proves_nothing(how, bounds):
     assert how in wrong.message
 
 
+def test_an_infeasibility_that_a_cut_causes_names_what_it_rests_on():
+    master = colgen.Master()
+    shifts = master.add_rows("shifts", 10, 10)
+    oracle = testing.brute_force([colgen.Column(1, {shifts: [1]}, "cheap")])
+    result = colgen.solve(master, oracle, separate=Counting("cheap", upper=6).separate)
+    assert result.status == "infeasible"
+    assert "check_oracle(cuts=)" in result.message
+
+
 def test_a_fixing_that_reads_no_cut_is_set_aside():
     class Nothing:
         def allows(self, column):

@@ -32,6 +32,11 @@ _LABELS = re.compile(
     r"|col(?:umn)?s?|matrix|demand)(?![^\W_]))*[\s_:]*",
     re.IGNORECASE,
 )
+# In a corner, which has no room for prose, these too hint at a unit: "24h", "day" and "x100".
+_PERIOD_OR_FACTOR = re.compile(
+    r"(?<![a-z])(?:(?:h|hr|hour|min|minute|day|week|month|year)s?(?![a-z])|[x*\u00d7] *[0-9])",
+    re.IGNORECASE,
+)
 
 
 class Units(NamedTuple):
@@ -80,7 +85,7 @@ def corner_scale(corner: str, where: str, request: Request) -> float:
     elif not text:
         rest, text = split_suffix(rest, "demand")
     unit = parse(text, "demand")
-    if hints_at_unit(rest) or (text and unit is None):
+    if hints_at_unit(rest) or _PERIOD_OR_FACTOR.search(rest) or (text and unit is None):
         request.notes.append(
             f"{where}: the corner cell {corner!r} is not understood as a unit, and is not applied."
         )

@@ -37,7 +37,8 @@ class ProofSettings(NamedTuple):
     """The tuning constants of ``Prover``. None of them bears on whether a bound is true."""
 
     size_limits: tuple[int, int] = 2_000, 500_000
-    """The first and the last limit on pairs times levels. The first gives a bound at once."""
+    """The first limit on pairs times levels, which gives a bound at once, and the size beyond
+    which the limit grows no further."""
     growth: int = 3
     """The limit grows by this factor, so all earlier programs together are less than the last."""
     least_demand: float = 2e-5
@@ -57,7 +58,7 @@ class ProofSettings(NamedTuple):
     cuts_near_plan: int = 50
     """For each size of deviation in the best plan. They stay in every LP of the tree."""
     most_diving: int = 1_000
-    """With more cohorts than this, the dive in ``finding`` is as good and far quicker."""
+    """The dive solves an LP for each cohort. Beyond so many, it is left to that in ``finding``."""
     mip_gap: float = 0.9 * GAP
     """Branch and bound aims a little below the gap of a proof, lest rounding spoil it."""
 
@@ -111,7 +112,11 @@ class Prover:
         return not self._all_choose and self._size_limit < SETTINGS.size_limits[1]
 
     def _build(self, plan: Plan) -> None:
-        """State the relaxed program anew, without cuts. The plan gives the link flows to keep."""
+        """State the relaxed program anew, without cuts, for the present subpaths and size limit.
+
+        The program's link rows hold the SO's flows. Any plan adds up to those, so they are read
+        from this one. Its flows are split into those of pairs that choose and of relaxed pairs.
+        """
         catalogue, choosing = self._catalogue, self._choosing_pairs()
         plan = plan.of_pairs(self._component.pairs)
         chooses = np.isin(plan.pair, choosing)
@@ -225,8 +230,9 @@ class Prover:
         if it is solved while more pairs could choose, the program is made stricter and a new tree
         follows.
 
-        Returns None if the plan is proven or the work is cut short. Otherwise the move has the best
-        plan that the last tree found, if any, and says whether that tree was finished.
+        Returns None if the plan is proven, or if time runs out between two trees. Otherwise the
+        move has the best plan that the last tree found, if any, and says whether that tree was
+        finished.
         """
         own = plan.of_pairs(self._component.pairs)
         while not clock.expired and not clock.cancelled:

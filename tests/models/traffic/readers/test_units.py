@@ -188,6 +188,7 @@ def test_multipliers_and_periods(unit, trips, hours):
         *((each, 3, 1, False) for each in ("O/D", "from\\to", "zone (id)", "trips", "TAZ 2030")),
         *((each, 3, 1, True) for each in ("OD (kveh/d)", "veh/week", "AM 1000 veh/day")),
         *((each, 3, 1, True) for each in ("Demand in 1000 veh/day\n", "# daily trips\n")),
+        *((each, 3, 1, True) for each in ("24h", "OD 24h", "O/D 15 min", "day", "zone x10")),
         ("Trips of 2030\n", 3, 1, False),
     ],
 )
