@@ -77,7 +77,7 @@ def test_python_in_the_checkout_root():
 
 def test_no_cache_folder_is_writable(source, tmp_path):
     """A file stands where each folder would go, which stops root too."""
-    for blocked in (source / "pricing" / "__pycache__", tmp_path / "home"):
+    for blocked in (source / "pricing" / "packing" / "__pycache__", tmp_path / "home"):
         blocked.touch()
     program = textwrap.dedent("""
         from colgen.pricing import knapsack

@@ -33,9 +33,11 @@ LIMIT, BACKSTOP = 0.1, 60  # The market split below takes hours.
 pytestmark = pytest.mark.filterwarnings("ignore:Using the Community", "ignore:ModelChangeDetector")
 
 
-@pytest.fixture(params=[name for name in PACKAGE_OF if name in pyo.SolverFactory])
+NAMES = [name for name in PACKAGE_OF if name in pyo.SolverFactory]  # Older Pyomos have fewer.
+
+
+@pytest.fixture(params=NAMES)
 def name(request):
-    """Older releases of Pyomo have fewer."""
     require(PACKAGE_OF[request.param])
     return request.param
 
@@ -132,9 +134,9 @@ def test_an_interrupt_does_not_end_later_runs_of_highs():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="There the signal ends the process")
 @pytest.mark.parametrize("in_master", [False, True])
+@pytest.mark.parametrize("name", [n for n in NAMES if PACKAGE_OF[n] != "xpress"], indirect=True)
 def test_ctrl_c_ends_the_solve(name, in_master, monkeypatch):
-    if PACKAGE_OF[name] == "xpress":
-        pytest.skip("Xpress lets the signal kill the process")
+    """Xpress lets the signal kill the process."""
     solver, press = (
         pyo.SolverFactory(name),
         threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)),

@@ -146,7 +146,7 @@ def test_plots_of_frontiers_claim_only_what_is_proven(tmp_path):
 @pytest.mark.parametrize(
     ("trace", "owner", "steps"),
     [
-        (traffic.partial_frontier, budgets, ("search", "response", "mixed_equilibrium")),
+        (traffic.partial_frontier, budgets, ("Search", "response", "mixed_equilibrium")),
         (traffic.pareto_frontier, Joint, ("search", "policy")),
     ],
 )
