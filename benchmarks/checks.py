@@ -14,8 +14,6 @@ from colgen.generation.monitor import Monitor
 from colgen.lp import checking
 from colgen.lp.pool import Pool
 from colgen.models import classic, traffic
-from colgen.pricing import RoutePricing
-from colgen.pricing.routes import subset_rows
 from colgen.search import narrowing
 
 from .control import with_known_mcr
@@ -30,8 +28,6 @@ _OF_CONTRACTS: list[Check] = [
     (pricer.Pricer, "_refuse_wrong_searches"),
     (pricer.Pricer, "_unpriced_cut"),
     (narrowing, "check_searched_costs"),
-    (RoutePricing, "_check_data"),
-    (subset_rows, "items_by_block"),
     (Pool, "_told_apart"),
     (Monitor, "_check_step"),
 ]

@@ -22,7 +22,7 @@ _MOVES = {
         "labelling": "completions labels listing",
         "packing": "independent_sets knapsack_gaps knapsacks restricted_knapsacks restrictions",
         "programs": "dense_simplex rays small_mips subproblem",
-        "routes": "subset_rows",
+        "routes.cuts": "subset_rows",
     },
     "colgen.models.traffic": {"plots": "drawing maps"},
     "colgen.models.traffic.tolling": {
@@ -41,7 +41,7 @@ _NEW_NAMES = {
         for module in modules.split()
     },
     "colgen.pricing.label_search": "colgen.pricing.labelling.directions",
-    "colgen.pricing.resources": "colgen.pricing.labelling.search",
+    "colgen.pricing.resources": "colgen.pricing.labelling.constrained_paths",
     "colgen.models.traffic.readers.limits": "colgen.models.traffic.limits",
     "colgen.models.traffic.flows": "colgen.models.traffic.results.path_flows",
     "colgen.models.traffic.records": "colgen.models.traffic.results.quantities",

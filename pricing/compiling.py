@@ -44,7 +44,7 @@ def _kernel_sources() -> str:
     here = Path(__file__).resolve()
     files = [*here.parent.rglob("*.py"), *(here.parents[1] / "models").rglob("*.py")]
     texts = [path.read_bytes() for path in sorted(files)]
-    kernels = [text for text in texts if re.search(rb"@(compiled|inner|in_place)", text)]
+    kernels = [text for text in texts if re.search(rb"@(compiled|inner|in_place|intrinsic)", text)]
     settings = [here.read_bytes(), Path(tolerances.__file__).read_bytes()]
     return hashlib.sha256(b"".join(kernels + settings)).hexdigest()
 
@@ -80,10 +80,10 @@ def inner_in_place(function: Kernel) -> Kernel:
     return cast(Kernel, numba.njit(**options, **_OPTIONS)(function))
 
 
-@functools.cache
-def uncached(kernel: Kernel) -> Kernel:
-    """The same ``in_place`` kernel for calls with a user's functions, which no cache can hold."""
-    return cast(Kernel, numba.njit(_nrt=False, **_OPTIONS)(kernel.py_func))  # type: ignore[attr-defined]
+def inner_step(function: Kernel) -> Kernel:
+    """The same for a longer step, which is compiled once and not again for each caller."""
+    options = {"no_cpython_wrapper": True, "_nrt": False}
+    return cast(Kernel, numba.njit(**options, **_OPTIONS)(function))
 
 
 class _Notice(event.Listener):

@@ -46,6 +46,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pyomo.core.base.block import BlockData
 
+    from ..pricing.routes.block import PathBlock
+    from .paths import PathModel
+
 InColumns = tuple[list[tuple[Column, float]], dict[Variables, ArrayLike]]
 """A solution of the master: the columns in use, and the static variables."""
 _SHOWN = 6
@@ -54,6 +57,12 @@ _FIRST_SOLUTIONS, _FIRST_SECONDS = 3, 1.0
 
 def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _path_model(model: CompactModel, paths: Sequence[PathBlock]) -> PathModel:
+    from .paths import PathModel  # It loads numba.
+
+    return PathModel(model, paths)
 
 
 class Decomposition:
@@ -68,12 +77,15 @@ class Decomposition:
         structure: Structure,
         origin: str,
         master: Sequence[Named | str] = (),
+        paths: Sequence[PathBlock] = (),
     ) -> None:
+        self._paths = paths
         self._origin, self._first = origin, FirstStructure(model, structure, origin, master)
         self._oracles, self._has_changed = KeptOracles(), False
         self._take(model, structure)
 
     def _take(self, model: CompactModel, structure: Structure) -> None:
+        self._path_model = _path_model(model, self._paths) if self._paths else None
         parts = split(model, structure)
         chosen = [self._oracles.solver_for(block, model) for block in parts.blocks]
         self._model, self._structure, self._split = model, structure, parts
@@ -102,6 +114,8 @@ class Decomposition:
         return self._blocks
 
     def _headline(self) -> str:
+        if self._paths:
+            return f"{_counted(len(self._paths), 'block')} of paths"
         if not self._blocks:
             return f"no useful structure ({self._origin}); it is solved whole"
         return f"{_counted(self._structure.block_count, 'block')} ({self._origin})"
@@ -219,6 +233,8 @@ class Decomposition:
         return checked + 0.0
 
     def _solve(self, options: OptionKeywords, clock: Clock) -> Result:
+        if self._path_model is not None:
+            return self._path_model.solve(**options)
         master, oracles = self._master()
         if self._has_changed:
             options = options | restated_columns(options, self._blocks, oracles)
@@ -266,6 +282,8 @@ class Decomposition:
         """
         self._follow_the_model()
         model, program = self._model, self._model.program
+        if self._paths:
+            raise InputError("Values of edges do not name the paths. Give PathBlock.column of each")
         if unknown := values.keys() - set(model.variable_names):
             raise InputError(f"{min(map(repr, unknown))} is no variable's name in {model.name}")
         given = vector([values.get(name, 0.0) for name in model.variable_names], None, "The values")
@@ -277,16 +295,18 @@ class Decomposition:
     def solve(self, **options: Unpack[OptionKeywords]) -> CompactResult:
         """Solve with the engine's options. A Pyomo model is taken as it is now, and filled in.
 
-        ``integer`` is as in the model. With ``integer=False`` the blocks stay whole, and the
-        objective is the Dantzig-Wolfe bound.
+        ``integer`` is as in the model, and true with ``paths``. With ``integer=False`` the blocks
+        stay whole, and the objective is the Dantzig-Wolfe bound.
         """
         clock = Clock(options.get("time_limit"))
         self._prepare_to_solve()
         model = self._model
-        whole = options.setdefault("integer", bool(model.program.integer.any()))
+        whole = options.setdefault("integer", bool(model.program.integer.any() or self._paths))
         result, values = self._solve(options, clock), {}
-        if result.solution is not None:
-            tolerance = options.get("row_tolerance", 0.0)
+        tolerance = options.get("row_tolerance", 0.0)
+        if result.solution is not None and self._path_model is not None:
+            values = self._path_model.load(result.solution, whole, tolerance)
+        elif result.solution is not None:
             found = self._original_values(result.solution, whole, tolerance).tolist()
             values = dict(zip(model.variable_names, found, strict=True))
             model.load(found)
@@ -311,6 +331,7 @@ def decompose(
     *,
     master: Iterable[Named | str] | Named | str | None = None,
     structure: PathLike | None = None,
+    paths: Iterable[PathBlock] | PathBlock = (),
 ) -> Decomposition:
     """Split a compact model into a master and blocks, for Dantzig-Wolfe decomposition.
 
@@ -323,13 +344,19 @@ def decompose(
         Each connected part of the rest is a block.
     structure
         A ``.dec`` file as GCG reads it. Without either, the structure is detected.
+    paths
+        Or else blocks of paths with ``variables=``. Each of those variables then equals the number
+        of times that its edges are taken, and all other variables stay in the master.
     """
-    if master is not None and structure is not None:
-        raise InputError("Give either master= or structure=, not both")
+    blocks = list(paths) if isinstance(paths, Iterable) else [paths]
+    if (master is not None) + (structure is not None) + bool(blocks) > 1:
+        raise InputError("Give either master= or structure= or paths=, not both")
     compact = compact_model(model)
     rows = len(compact.row_names)
     items: list[Named | str] = []
-    if structure is not None:
+    if blocks:
+        found, origin = without_blocks(compact.by_row), "from paths="
+    elif structure is not None:
         if not isinstance(structure, str | os.PathLike):
             raise InputError(f"structure= takes the path of a .dec file, not {structure!r}")
         found, origin = read_structure(structure, compact), f"from {os.path.basename(structure)}"
@@ -340,4 +367,4 @@ def decompose(
         found, origin = components(compact.by_row, np.isin(range(rows), listed)), "from master="
     else:
         found, origin = detect(compact) or without_blocks(compact.by_row), DETECTED
-    return Decomposition(compact, found, origin, items)
+    return Decomposition(compact, found, origin, items, blocks)

@@ -37,13 +37,13 @@ class Ascent:
         restricted, found = self._restricted, None
         for dual in _HIGH_DUALS:
             centre[self._filled] = dual
-            found = self._evaluate(centre, clock)
+            found = self.evaluate(centre, clock)
             if found is None or found[2][self._filled].all():
                 break
         centre[self._filled] = _HIGH_DUALS[0] * (restricted.largest_cost or 1.0)
         return found
 
-    def _evaluate(self, duals: Floats, clock: Clock) -> tuple[float, Floats, Floats] | None:
+    def evaluate(self, duals: Floats, clock: Clock) -> tuple[float, Floats, Floats] | None:
         """The bound, the duals that prove it, and the rows' activity at the best columns."""
         restricted, nothing = self._restricted, np.empty(0)
         pool, members = restricted.pool, np.empty(0, np.int64)
@@ -89,7 +89,7 @@ class Ascent:
             if clock.expired or bound > cutoff or step < _SETTLED * longest or not direction.any():
                 break
             duals = restricted.signed(centre + step * direction / np.linalg.norm(direction))
-            if (found := self._evaluate(duals, clock)) is None:
+            if (found := self.evaluate(duals, clock)) is None:
                 break
             average = average + newest * (found[2] - average)
             failures = 0 if found[0] > bound else failures + 1

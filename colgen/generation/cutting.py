@@ -15,7 +15,7 @@ from .monitor import Monitor
 
 _LEAST_GAIN = 0.02  # Of the gap. A family is dropped in a node after so many rounds that gain less:
 _POOR_ROUNDS_AT_ROOT, _POOR_ROUNDS = 3, 1
-_MOST_POOLED = 1000
+_MOST_POOLED, _MOST_IDLE = 1000, 30
 
 
 class Cutting:
@@ -27,7 +27,17 @@ class Cutting:
         self._pooled: list[Cut] = []
         self.start_node()
 
+    def _drop_rows_of_other_nodes(self) -> None:
+        """Branching's rows are free outside their own nodes, but each new column must fill them."""
+        layout, own = self._restricted.layout, set(self._restricted.node.cuts)
+        is_free = np.isinf(layout.lower) & np.isinf(layout.upper)
+        free = [cut for cut, row in layout.cuts.items() if cut.family and is_free[row]]
+        idle = [cut for cut in free if cut not in own]
+        if len(idle) > _MOST_IDLE:
+            cut_rows.remove_cuts(self._restricted, idle)
+
     def start_node(self) -> None:
+        self._drop_rows_of_other_nodes()
         self._poor_rounds = [0] * len(self._families)
         self._last: tuple[int, float] | None = None
 
@@ -41,7 +51,10 @@ class Cutting:
     def _violated(self, family: CutFamily, cuts: list[Cut], solution: Solution) -> list[Cut]:
         if not cuts or not len(solution.values):
             return []
-        entries = family_entries(family, cuts, solution.data, lambda: solution.blocks)
+        if not any(cut.family for cut in cuts):  # They are stated on originals, or by a function.
+            entries = np.array([list(map(cut.entry, solution.columns)) for cut in cuts])
+        else:
+            entries = family_entries(family, cuts, solution.data, lambda: solution.blocks)
         activity = entries @ solution.values
         misses = np.maximum(
             [cut.lower for cut in cuts] - activity, activity - [cut.upper for cut in cuts]

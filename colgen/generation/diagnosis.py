@@ -6,10 +6,11 @@ import numpy as np
 
 from ..lp.layout import Layout
 from ..lp.restricted import Point, RestrictedMaster
+from ..problem.oracle import ExplainedBlock
 from ..support.arrays import Ints
 from .asking import Oracles
 
-_SHOWN = 6
+_SHOWN, _EXPLAINED = 6, 2
 
 
 def _row_name(layout: Layout, row: int) -> str:
@@ -27,6 +28,13 @@ def _listed(layout: Layout, rows: Ints) -> str:
 
 
 def _what_oracle_did(layout: Layout, oracles: Oracles, block: int, uncovered: Ints) -> str:
+    if isinstance(own_block := layout.blocks[block], ExplainedBlock):
+        rows = uncovered[uncovered < layout.own_rows][:_EXPLAINED].tolist()
+        return " ".join(
+            f"No path of '{own_block.name}' covers {_row_name(layout, row)}: "
+            f"{own_block.why_uncovered(row)}."
+            for row in rows
+        )
     stage = len(layout.blocks[block].oracles) - 1
     name, calls = oracles.name(block, stage), oracles.calls[block, stage]
     own = layout.pool.packed.take((layout.pool.blocks == block).nonzero()[0])
@@ -61,4 +69,4 @@ def why_infeasible(restricted: RestrictedMaster, oracles: Oracles, point: Point)
             "The proof rests on the oracles pricing those cuts rightly, which "
             "colgen.testing.check_oracle(cuts=) tests."
         )
-    return " ".join(sentences)
+    return " ".join(filter(None, sentences))

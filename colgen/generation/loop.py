@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
+
+import numpy as np
 
 from ..errors import InputError
 from ..lp import checking, cut_rows
@@ -49,6 +52,7 @@ class Loop:
         self.oracles = Oracles(restricted, monitor.options.executor)
         self._pricer = Pricer(restricted, self.oracles, monitor.watcher)
         self._ageing = Ageing(restricted, monitor.options.max_age)
+        self._given_proof: tuple[Floats, float] | None = None
 
     def run(self, good_enough: Callable[[Point, float], bool] = _never) -> Outcome:
         """Generate columns, and again after each round of cuts.
@@ -73,6 +77,16 @@ class Loop:
             monitor.bound.raise_by_pricing(restricted.node, found[1], found[0])
             ascent.load_best_columns(found[0])
 
+    def start_from(self, duals: Floats) -> None:
+        """Price duals of the master's own rows before the root's first LP, and keep their bound."""
+        restricted, monitor = self.restricted, self.monitor
+        duals = restricted.signed(np.pad(duals, (0, len(restricted.row_lower) - len(duals))))
+        found = Ascent(restricted, self._pricer).evaluate(duals, monitor.clock)
+        if found is not None and found[0] > -math.inf:
+            self._given_proof = found[1], found[0]
+            cut_rows.keep_centre(restricted, *self._given_proof)
+            monitor.bound.raise_by_pricing(restricted.node, found[0], found[1])
+
     def sample(self, most_rounds: int) -> float:
         """The LP's objective after a few rounds of each block's first oracle, as a mere guide."""
         restricted, clock = self.restricted, self.monitor.clock
@@ -92,6 +106,8 @@ class Loop:
         rounds = Rounds(restricted, self._pricer, monitor.options.smoothing)
         self._ageing.restart()
         node, proof = restricted.node, None
+        if not node.depth and not restricted.layout.cuts:
+            proof = self._given_proof
         while True:
             # 1. Solve the restricted master.
             point = self._solve()

@@ -9,7 +9,7 @@ from typing import NamedTuple, overload
 import numpy as np
 
 from ..problem.column import Column
-from ..problem.decisions import Decision, OriginalBound, Pairing
+from ..problem.decisions import Decision, DecisionOnData, OriginalBound, Pairing
 from ..problem.packing import Packed, unpack
 from ..problem.rows import Rows
 from ..support.arrays import Bools, Floats, Hashes, Ints, random_hashes
@@ -150,6 +150,10 @@ class Pool(Sequence[Column]):
                     for at in (decision.first, decision.second)
                 )
                 obey &= first == second if decision.together else ~(first & second)
+                continue
+            if isinstance(decision, DecisionOnData):
+                at = (obey & (blocks == self._block_numbers[decision.block])).nonzero()[0]
+                obey[at] = decision.allows_each([self._data[each] for each in indices[at].tolist()])
                 continue
             tested = obey
             if type(decision) is OriginalBound:  # It allows all columns of other blocks.

@@ -63,3 +63,16 @@ def store_weighted(
     given = store_columns(restricted, items_of([column for column, _ in listed]))
     indices, position = np.unique(given, return_inverse=True)
     return indices, totals(position, values, len(indices))
+
+
+def store_batches(
+    restricted: RestrictedMaster, batches: Sequence[ColumnBatch], values: Floats
+) -> tuple[Ints, Floats]:
+    """The same for batches that name their blocks, with a value for each of their columns."""
+    given: list[Ints] = [np.empty(0, np.int64)]
+    for batch in batches:
+        packed = pack([batch], restricted.layout.master.names)
+        blocks = np.full(len(packed.costs), restricted.layout.block_number(batch.block))
+        given += [store_mixed(restricted, packed, blocks)] if len(blocks) else []
+    indices, position = np.unique(np.concatenate(given), return_inverse=True)
+    return indices, totals(position, values, len(indices))

@@ -67,9 +67,12 @@ class ColumnBatch:
         One item per column, given back with the solution.
     block
         As for :class:`Column`.
+    originals
+        For each column, its :attr:`Column.originals`.
     """
 
     costs: ArrayLike
     entries: Mapping[Any, Any]
     data: Sequence[Any] | None = None
     block: str | None = None
+    originals: Sequence[Mapping[Any, float]] | None = None

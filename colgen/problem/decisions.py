@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from typing import Any, Protocol
 
 import attrs
 
+from ..support.arrays import Bools
 from ..support.tolerances import INTEGRALITY
 from .column import Column
 from .rows import Rows
@@ -18,6 +20,16 @@ class Decision(Protocol):
 
     def allows(self, column: Column, /) -> bool:
         """Whether the column obeys the decision."""
+
+
+class DecisionOnData(ABC):
+    """A decision on one block that can test many columns by their ``data``, which is quicker."""
+
+    block: str | None
+
+    @abstractmethod
+    def allows_each(self, data: Sequence[Any]) -> Bools:
+        """Which of the block's columns with these data obey the decision."""
 
 
 @attrs.frozen

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Protocol, cast
+from typing import NamedTuple, Protocol, cast
 
 from numpy.typing import ArrayLike
 
-from ..support.arrays import Bools
-from .column import Column
+from ..support.arrays import Bools, Floats
+from .column import Column, ColumnBatch
 from .cut import Cut
 from .decisions import Decision
 from .duals import Duals
@@ -83,6 +83,16 @@ class SearchNode(Protocol):
 
     def solve_mip(self, *, whole_pool: bool = False, node_limit: int | None = 200) -> None:
         """Solve the master as a MIP over the columns in the LP, and propose its solution."""
+
+
+class HeadStart(NamedTuple):
+    """What a heuristic has before the root. The engine checks all of it."""
+
+    columns: Sequence[ColumnBatch]
+    values: Floats | None
+    """Of those columns, if they are meant as a solution."""
+    duals: Floats | None = None
+    """Good ones of the master's own rows, as if minimising."""
 
 
 class PrimalHeuristic(Protocol):

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import attrs
+from scipy import sparse
 
 from ..errors import InputError
 from ..support.arrays import Floats
@@ -43,6 +44,22 @@ class Searched(list[Column]):
         self.reduced_costs = reduced_costs
 
 
+class Formulation(NamedTuple):
+    """What an enumeration may return in place of columns: whole variables that make them all up."""
+
+    costs: Floats
+    entries: sparse.csc_array
+    """In the master's own rows."""
+    counts: Floats
+    """What each variable adds to the block's total."""
+    balance: sparse.csc_array
+    """Rows of its own, each of which must be 0."""
+    is_tight: bool
+    """Whether its LP is as strong as that over the columns."""
+    columns_of: Callable[[Floats], tuple[ColumnBatch, Floats]]
+    """Splits values of the variables into columns with values."""
+
+
 class Oracle(Protocol):
     """A pricing rule. Unless marked, it promises that the best column is among those returned."""
 
@@ -77,6 +94,11 @@ def _cascade(oracles: Oracle | Sequence[Oracle]) -> tuple[Oracle, ...]:
     if not listed or not all(callable(oracle) for oracle in listed):
         raise InputError(f"An oracle must be a function of the duals, not {oracles!r}")
     return tuple(sorted(listed, key=lambda oracle: not isinstance(oracle, Heuristic)))
+
+
+def check_block_bounds(lower: float, upper: float) -> None:
+    if not 0 <= lower <= upper or lower == math.inf:
+        raise InputError(f"A block needs 0 <= lower <= upper, not {lower}, {upper}")
 
 
 @attrs.frozen(eq=False)
@@ -116,11 +138,12 @@ class Block:
     fixing: Callable[[Duals, Solution], Iterable[Decision] | None] | None = attrs.field(
         default=None, kw_only=True
     )
-    enumeration: Callable[[Duals], Columns] | None = attrs.field(default=None, kw_only=True)
+    enumeration: Callable[[Duals], Columns | Formulation] | None = attrs.field(
+        default=None, kw_only=True
+    )
 
     def __attrs_post_init__(self) -> None:
-        if not 0 <= self.lower <= self.upper or self.lower == math.inf:
-            raise InputError(f"A block needs 0 <= lower <= upper, not {self.lower}, {self.upper}")
+        check_block_bounds(self.lower, self.upper)
         if self.convexity is not None and self.mixed:
             raise InputError("A mixed block takes lower and upper, not convexity rows")
         if self.mixed and (self.fixing or self.enumeration):
@@ -132,6 +155,13 @@ class Block:
     def has_bounds(self) -> bool:
         """Whether the total of its columns is limited."""
         return self.lower > 0 or self.upper < math.inf
+
+
+@attrs.frozen(eq=False)
+class ExplainedBlock(Block):
+    """A block that can say why none of its columns has an entry in some row of the master."""
+
+    why_uncovered: Callable[[int], str] = attrs.field(kw_only=True)
 
 
 Pricing = Oracle | Block | Sequence[Oracle | Block] | None

@@ -214,8 +214,9 @@ def _summed(owner: Ints, rows: Ints, values: Floats) -> tuple[Ints, Ints, Floats
 def pack_batch(batch: ColumnBatch, names: Mapping[str, Rows]) -> Packed:
     costs = vector(batch.costs, None, "the batch's costs")
     count = len(costs)
-    if batch.data is not None and len(batch.data) != count:
-        raise InputError(f"the batch has {count} costs but {len(batch.data)} data items")
+    for given, what in ((batch.data, "data items"), (batch.originals, "originals")):
+        if given is not None and len(given) != count:
+            raise InputError(f"the batch has {count} costs but {len(given)} {what}")
     owner: list[Ints] = [np.empty(0, np.int64)]
     all_rows, values = owner.copy(), [np.empty(0)]
     for key, given in batch.entries.items():
@@ -237,7 +238,7 @@ def pack_batch(batch: ColumnBatch, names: Mapping[str, Rows]) -> Packed:
     entries = _summed(np.concatenate(owner), np.concatenate(all_rows), np.concatenate(values))
     data = [None] * count if batch.data is None else batch.data
     first = entries[0].searchsorted(np.arange(count + 1))
-    return Packed(costs, first, *entries, data, [_NO_ORIGINALS] * count)
+    return Packed(costs, first, *entries, data, batch.originals or [_NO_ORIGINALS] * count)
 
 
 def items_of(columns: Any) -> list[Column | ColumnBatch]:

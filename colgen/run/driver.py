@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from typing import Unpack, cast
 
@@ -21,12 +21,13 @@ from ..problem.column import Column
 from ..problem.extensions import BranchingRule
 from ..problem.master import Master
 from ..problem.options import OptionKeywords, Options, options_of
-from ..problem.oracle import Pricing, blocks_of
+from ..problem.oracle import Block, Oracle, Pricing, blocks_of
 from ..problem.packing import items_of
 from ..problem.result import Result
 from ..problem.rows import Variables
 from ..problem.status import Status
 from ..search.branching import OriginalVariables
+from ..search.head_starts import take_head_starts
 from ..search.integer_search import IntegerSearch
 from ..search.proposals import Proposals
 from ..support.arrays import vector
@@ -34,6 +35,7 @@ from ..support.clock import Clock
 from ..support.files import PathLike, check_writable
 from .checkpoint import read_checkpoint
 from .conclusion import Conclusion
+from .modelled import Modelled
 from .reporting import Reporting
 
 Runner = Callable[[Master, Pricing, Options], Result]
@@ -45,7 +47,11 @@ the problem that such a function builds, and of no other solve that happens on t
 """
 
 
-def solve(master: Master, pricing: Pricing = None, **options: Unpack[OptionKeywords]) -> Result:
+def solve(
+    master: Master,
+    pricing: Pricing | Modelled | Sequence[Oracle | Block | Modelled] = None,
+    **options: Unpack[OptionKeywords],
+) -> Result:
     """Solve a master by column generation.
 
     Parameters
@@ -53,9 +59,9 @@ def solve(master: Master, pricing: Pricing = None, **options: Unpack[OptionKeywo
     master
         The rows and static variables.
     pricing
-        An oracle, a :class:`Block`, or a list of those. In a list each exact oracle prices
-        columns of its own, and heuristics are tried before the first. With ``None`` the static
-        variables and first columns are all there is.
+        An oracle, a :class:`Block`, a :class:`~colgen.pricing.PathBlock`, or a list of those. In a
+        list each exact oracle prices columns of its own, and heuristics are tried before the first.
+        With ``None`` the static variables and first columns are all there is.
     **options
         See :class:`Options`.
 
@@ -68,7 +74,11 @@ def solve(master: Master, pricing: Pricing = None, **options: Unpack[OptionKeywo
         raise InputError(f"Expected a Master, not {type(master).__name__}; see Master.from_pyomo")
     given = dict(options)
     runner = cast(Runner, given.pop(RUNNER, run_engine))
-    return runner(master, pricing, options_of(given))
+    parts = list(pricing) if isinstance(pricing, Sequence) else [pricing]
+    if modelled := next((each for each in parts if isinstance(each, Modelled)), None):
+        master, plain, changed = modelled.set_up(master, parts, given)  # type: ignore[arg-type]
+        return runner(master, plain, options_of(changed))
+    return runner(master, cast(Pricing, pricing), options_of(given))
 
 
 def run_engine(
@@ -154,6 +164,7 @@ class _Run:
             self._reporting.table.line("The start is not feasible, and is left aside")
 
     def search(self) -> None:
+        take_head_starts(self._loop, self._proposals)
         try:
             if self._options.integer:
                 self._solve_integer()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,12 +13,14 @@ from ..generation.contracts import check_searched_costs
 from ..generation.loop import Loop, Outcome
 from ..lp import entering, storing
 from ..lp.certificates import TOLERANCE
+from ..lp.formulations import columns_in, with_formulations
 from ..lp.mip import Mip
 from ..lp.node import Node
 from ..problem.decisions import Decision
 from ..problem.duals import Duals
-from ..problem.oracle import Block, Columns, Searched, name_of
+from ..problem.oracle import Block, Columns, Formulation, Searched, name_of
 from ..problem.packing import Packed, items_of, pack
+from ..problem.program import Program
 from ..support.arrays import Floats, Ints
 from ..support.clock import OutOfTime, oracle_clock
 from .proposals import Proposals
@@ -27,6 +29,12 @@ Answer = TypeVar("Answer")
 Read = TypeVar("Read")
 
 _LEAST_MIP_SECONDS, _MIP_SHARE = 2.0, 0.25  # Of the time so far. Then branching takes over.
+_FORMULATION_SHARE = 10.0  # The same where all blocks are tight formulations.
+
+
+class _Listing(NamedTuple):
+    columns: Packed
+    searched_costs: Floats | None
 
 
 class Narrowing:
@@ -89,27 +97,36 @@ class Narrowing:
         entering.enter(restricted, node)
         return not restricted.allowed[point.members[point.values > 0]].all()
 
-    def _read_listing(self, columns: Columns) -> tuple[Packed, Floats | None]:
+    def _read_listing(self, columns: Columns | Formulation) -> _Listing | Formulation:
+        if isinstance(columns, Formulation):
+            return columns
         packed = pack(items_of(columns), self._restricted.layout.master.names)
-        return packed, columns.reduced_costs if isinstance(columns, Searched) else None
+        return _Listing(packed, columns.reduced_costs if isinstance(columns, Searched) else None)
 
-    def _listed(self, node: Node, outcome: Outcome) -> Ints | None:
-        """All columns within the gap, in the pool, if each block lists its own."""
-        restricted, listings = self._restricted, []
+    def _listed(self, node: Node, outcome: Outcome) -> tuple[Ints, dict[int, Formulation]] | None:
+        """All columns within the gap, if each block lists its own or states them as variables.
+
+        It returns the listed ones in the pool, and the other blocks' formulations.
+        """
+        restricted, listings, stated = self._restricted, {}, {}
         if outcome.proof is None or not all(block.enumeration for block in self._blocks):
             return None
-        duals = self._duals(outcome, list(range(len(self._blocks))))
+        duals, size = self._duals(outcome, list(range(len(self._blocks)))), 0
         for number, block in enumerate(self._blocks):
             if number not in duals or block.enumeration is None:
                 return None
             listing = self._call(block.enumeration, self._read_listing, duals[number])
             if listing is None or duals[number].unread_cuts:
                 return None
-            listings.append(listing)
-        if not listings or sum(len(packed.costs) for packed, _ in listings) >= self._too_many:
+            if isinstance(listing, Formulation):
+                stated[number], size = listing, size + len(listing.costs)
+            else:
+                listings[number], size = listing, size + len(listing.columns.costs)
+        if not self._blocks or size >= self._too_many:
             return None
-        stored = []
-        for number, (block, (packed, costs)) in enumerate(zip(self._blocks, listings, strict=True)):
+        stored: list[Ints] = [(restricted.pool.blocks < 0).nonzero()[0]]
+        for number, (packed, costs) in listings.items():
+            block = self._blocks[number]
             indices = storing.store_mixed(restricted, packed, np.full(len(packed.costs), number))
             who = _source("enumeration", block.enumeration, block)
             if costs is not None:
@@ -118,30 +135,55 @@ class Narrowing:
                 )
             self._monitor.watcher.enumerated(who, node, block.name, indices)
             stored.append(indices)
-        return np.unique(np.concatenate([*stored, (restricted.pool.blocks < 0).nonzero()[0]]))
+        return np.unique(np.concatenate(stored)), stated
+
+    def _program(self, indices: Ints, stated: dict[int, Formulation]) -> Program:
+        """The node's MIP. A formulation has no entries in cuts, so those are left out with it."""
+        restricted, layout = self._restricted, self._restricted.layout
+        whole = restricted.integer_program(indices).integer
+        program = restricted.program(indices)._replace(integer=whole, cutoff=self._monitor.cutoff)
+        if not stated:
+            return program
+        totals = layout.total_row[list(stated)]
+        lower, upper = program.row_lower.copy(), program.row_upper.copy()
+        parts = list(zip(stated.values(), lower[totals], upper[totals], strict=True))
+        freed = [*totals, *layout.cuts.values()]
+        lower[freed], upper[freed] = -np.inf, np.inf
+        program = program._replace(row_lower=lower, row_upper=upper)
+        return with_formulations(program, restricted.sign, parts)
+
+    def _submit(self, values: Floats, indices: Ints, stated: dict[int, Formulation]) -> None:
+        split = len(self._restricted.static_lower)
+        static, own = values[:split], values[split : split + len(indices)]
+        if stated:
+            batches, weights = columns_in(list(stated.values()), values)
+            more = storing.store_batches(self._restricted, batches, weights)
+            indices, own = np.append(indices, more[0]), np.append(own, more[1])
+        self._proposals.submit(static, indices, own)
 
     def close(self, node: Node, outcome: Outcome) -> None:
         """Raise the node's bound to that of a MIP over all columns within the gap."""
         restricted, monitor = self._restricted, self._monitor
-        if monitor.best is None or (indices := self._listed(node, outcome)) is None:
+        if monitor.best is None or (listed := self._listed(node, outcome)) is None:
             return
-        seconds = max(_LEAST_MIP_SECONDS, _MIP_SHARE * monitor.clock.elapsed)
+        indices, stated = listed
+        are_tight = sum(each.is_tight for each in stated.values()) == len(self._blocks)
+        share = _FORMULATION_SHARE if are_tight else _MIP_SHARE
+        seconds = max(_LEAST_MIP_SECONDS, share * monitor.clock.elapsed)
         clock = monitor.clock.lasting(min(seconds, monitor.clock.remaining))
-        whole = restricted.integer_program(indices).integer
-        program = restricted.program(indices)._replace(integer=whole, cutoff=monitor.cutoff)
+        program = self._program(indices, stated)
         if not len(program.costs):
             return
         answer = Mip(restricted.backend, program).solve(clock)
         self._proposals.closing_seconds += clock.elapsed
         if answer.values is not None:
-            split = len(restricted.static_lower)
-            self._proposals.submit(answer.values[:split], indices, answer.values[split:])
+            self._submit(answer.values, indices, stated)
         if answer.interrupted:
             raise KeyboardInterrupt
         bound = monitor.incumbent if answer.bound >= program.cutoff else answer.bound
         monitor.bound.raise_by_solver(node, bound)
         if not monitor.meets(node.bound, monitor.incumbent):
-            self._too_many = len(indices) / 2
+            self._too_many = (len(program.costs) - len(restricted.static_lower)) / 2
 
 
 def _source(kind: str, function: Callable[..., object] | None, block: Block) -> str:

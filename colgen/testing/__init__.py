@@ -10,6 +10,7 @@ from .checks import brute_force, check_oracle, check_solve  # noqa: E402
 from .enumerated import exact_optimum  # noqa: E402
 from .invariance import check_invariance  # noqa: E402
 from .known_solutions import check_known_solution  # noqa: E402
+from .paths import check_paths  # noqa: E402
 from .strategies import duals, graphs, masters  # noqa: E402
 from .verdicts import check_verdict  # noqa: E402
 
@@ -21,6 +22,7 @@ __all__ = [
     "check_invariance",
     "check_known_solution",
     "check_oracle",
+    "check_paths",
     "check_solve",
     "check_verdict",
     "duals",

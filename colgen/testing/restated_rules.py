@@ -14,7 +14,15 @@ from ..problem.cut import Cut, CutByBlock, CutFamily
 from ..problem.decisions import Decision, OriginalBound
 from ..problem.duals import Duals
 from ..problem.extensions import BranchingRule, Child, parts_of
-from ..problem.oracle import Block, Columns, Heuristic, Oracle, Priced, Searched, name_of
+from ..problem.oracle import (
+    Block,
+    Columns,
+    Formulation,
+    Heuristic,
+    Priced,
+    Searched,
+    name_of,
+)
 from ..problem.packing import items_of
 from ..problem.solution import Solution
 from ..search.branching import OriginalVariables
@@ -157,11 +165,14 @@ class _InnerBlock:
         outer.read, outer.asked_for = inner.read, inner.asked_for
         return function(outer, *more)
 
-    def _pricing(self, function: Oracle) -> Callable[[Duals], Any]:
+    def _pricing(
+        self, function: Callable[[Duals], Columns | Priced | Formulation]
+    ) -> Callable[[Duals], Any]:
         restatement = self._restatement
 
         def inner_answer(duals: Duals) -> Columns | Priced:
-            if (answer := self._call(function, duals)) is None:
+            answer = self._call(function, duals)
+            if answer is None or isinstance(answer, Formulation):  # That has no other form.
                 return None
             items = items_of(answer.columns if isinstance(answer, Priced) else answer)
             columns = restatement.inner_columns(items, self._outer.name, self._half)

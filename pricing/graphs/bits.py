@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from colgen.support.arrays import Bools, Hashes
+from colgen.support.arrays import Bools, Hashes, Ints
 
 from ..compiling import inner_in_place, int64
 
@@ -22,3 +22,9 @@ def packed_words(members: Bools) -> Hashes:
     padded = np.zeros((rows, count + -count % 64), bool)
     padded[:, :count] = members
     return np.packbits(padded, axis=1, bitorder="little").view("<u8")
+
+
+def set_bits(table: Hashes, rows: Ints, members: Ints) -> Hashes:
+    """Put each member into the set in its row, and return the same table."""
+    np.bitwise_or.at(table, (rows, members >> 6), np.uint64(1) << (members & 63).astype(np.uint64))
+    return table

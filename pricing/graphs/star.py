@@ -52,6 +52,39 @@ def star_of_graph(graph: igraph.Graph, through: ArrayLike | None = None) -> Star
     return star_of(ends[:, 0], ends[:, 1], passable)
 
 
+@compiled
+def _open_links(first: Ints, out: Ints, weights: Floats) -> tuple[Ints, Ints]:
+    new_first, new_out, count = np.zeros_like(first), np.empty_like(out), 0
+    for node in range(len(first) - 1):
+        for position in range(first[node], first[node + 1]):
+            new_out[count] = out[position]
+            count += weights[out[position]] < np.inf
+        new_first[node + 1] = count
+    return new_first, new_out[:count]
+
+
+def open_links(star: Star, weights: Floats) -> Star:
+    """The star without the links of infinite weight. All links keep their numbers."""
+    first, out = _open_links(star.first, star.out, weights)
+    return star._replace(first=first, out=out)
+
+
+@compiled
+def cheapest_links(star: Star, weights: Floats, count: int) -> Bools:
+    """Which links are among the ``count`` cheapest that leave their node in this star."""
+    kept, best = np.zeros(len(weights), np.bool_), np.empty(count + 1, np.int64)
+    for node in range(len(star.first) - 1):
+        size = 0
+        for position in range(star.first[node], star.first[node + 1]):
+            link, at = star.out[position], size
+            while at > 0 and weights[best[at - 1]] > weights[link]:
+                best[at], at = best[at - 1], at - 1
+            best[at], size = link, min(size + 1, count)
+        for at in range(size):
+            kept[best[at]] = weights[best[at]] < np.inf
+    return kept
+
+
 def vertices(star: Star, values: ArrayLike, what: str) -> Ints:
     """The values as vertex ids. ``what`` names them in the error if they are none."""
     array = np.atleast_1d(np.asarray(values))

@@ -2,7 +2,7 @@
 
 A label from the target is a way to finish a path. So the cheapest one that fits a label from the
 source tells the least that this label's path can cost in the end. To find it without trying all,
-each node's labels are put in buckets by their first resource. Only the buckets up to some last one
+each shelf's labels are put in buckets by their first resource. Only the buckets up to some last one
 can fit, and each bucket is sorted by cost.
 """
 
@@ -15,8 +15,8 @@ import numpy as np
 
 from colgen.support.arrays import Floats, Hashes, Ints, offsets
 
-from ..compiling import inner_in_place, int64
-from .labels import Labels, total_penalty
+from ..compiling import in_place, inner_in_place, int64
+from .labels import SETTLED, Labels, Visits, total_penalty
 from .settings import SETTINGS
 
 _BUCKET_ROUNDING = 1e-6  # Of a bucket's width. It can only add a bucket to those that are tried.
@@ -24,7 +24,7 @@ _LEAST_SPREAD = 1e-100  # Below this, the buckets per unit could overflow.
 
 
 class Completions(NamedTuple):
-    """The first four arrays have a row for each label, sorted by node, by bucket and by cost.
+    """The first four arrays have a row for each label, sorted by shelf, by bucket and by cost.
 
     A label from the other end holds the negative of the most that may be used on reaching its node.
     So two labels fit if the sum of their amounts is at most 0.
@@ -35,9 +35,9 @@ class Completions(NamedTuple):
     used: Floats
     bits: Hashes
     first: Ints
-    """Where each bucket of each node starts."""
+    """Where each bucket of each shelf starts."""
     least: Floats
-    """For each node and bucket, the least cost in that bucket and in all before it."""
+    """For each shelf and bucket, the least cost in that bucket and in all before it."""
     origin: float
     """The amount of the first resource at which the first bucket starts."""
     per_unit: float
@@ -52,22 +52,37 @@ def no_completions() -> Completions:
     return Completions(np.empty(0, np.int32), np.empty(0), table, bits, numbers, table, 0.0, 0.0)
 
 
+@in_place
+def _sort_by_cost(first: Ints, listed: Ints, cost: Floats) -> None:
+    """Shell's sort of the labels in each bucket."""
+    for bucket in range(len(first) - 1):
+        start, stop = first[bucket], first[bucket + 1]
+        gap = stop - start
+        while gap > 1:
+            gap = (gap + 1) // 3 if gap > 8 else 1
+            for at in range(start + gap, stop):
+                label = listed[at]
+                while at >= start + gap and cost[listed[at - gap]] > cost[label]:
+                    listed[at], at = listed[at - gap], at - gap
+                listed[at] = label
+
+
 def completions_of(labels: Labels) -> Completions:
-    """Sort the listed labels of a search into buckets of equal width."""
-    starts, lengths, _ = labels.lists.T
-    nodes = np.arange(len(lengths)).repeat(lengths)
-    listed = labels.listed[np.arange(len(nodes)) + (starts - offsets(lengths)[:-1])[nodes]]
+    """Cut each list into buckets of equal width. It is in the order of the first resource."""
+    starts, lengths, _ = labels.lists[:, SETTLED].T
+    shelves = np.arange(len(lengths)).repeat(lengths)
+    listed = labels.listed[np.arange(len(shelves)) + (starts - offsets(lengths)[:-1])[shelves]]
     progress = labels.used[listed, :1].sum(axis=1)
     count, origin, per_unit = 1, 0.0, 0.0
     if len(listed) and np.isfinite(progress).all() and np.ptp(progress) > _LEAST_SPREAD:
         wanted = 1 + len(listed) // (SETTINGS.labels_per_bucket * len(lengths))
         count = min(SETTINGS.most_buckets, wanted)
         origin, per_unit = float(progress.min()), count / float(np.ptp(progress))
-    buckets = nodes * count
+    buckets = shelves * count
     if count > 1:
         buckets += np.minimum(((progress - origin) * per_unit).astype(np.int64), count - 1)
-    listed = listed[buckets.argsort(kind="stable")]
     first = offsets(np.bincount(buckets, minlength=count * len(lengths)))
+    _sort_by_cost(first, listed, labels.cost)
     cost = np.append(labels.cost[listed], np.inf)
     cheapest = np.where(np.diff(first) > 0, cost[first[:-1]], np.inf).reshape(-1, count)
     least = np.minimum.accumulate(cheapest, axis=1)
@@ -86,41 +101,44 @@ def last_bucket(guide: Completions, used: Floats) -> int:
 
 @inner_in_place
 def cost_of(
-    guide: Completions, at: int, spare: float, used: Floats, bits: Hashes, amounts: Floats
+    guide: Completions, at: int, spare: float, used: Floats, bits: Hashes, visits: Visits
 ) -> float:
-    """What the completion in row ``at`` adds to a path. Any value above ``spare`` means too much.
+    """What the completion in row ``at`` adds to a label at its node. Above ``spare`` is too much.
 
-    It is infinite if the two parts remember the same node, or if their resources do not fit. A cut
-    that is open in both parts is paid once more, since their odd visits make up a pair. ``used``
-    has the amounts on reaching the completion's node, and ``bits`` are from before that link.
+    It is infinite if the two parts remember the same item, if their switches differ, or if their
+    resources do not fit. A cut that is open in both parts is paid once more, since their odd
+    counts make up a pair. The label may have more words of items than the guide, as in listing.
     """
-    cuts = (len(amounts) + 63) >> 6
-    words, cost = guide.bits.shape[1] - cuts, guide.cost[at]
+    switches, cuts, cost = visits.flips.shape[1], visits.members.shape[1], guide.cost[at]
+    words, own_words = guide.bits.shape[1] - switches - cuts, visits.covers.shape[1]
     for each in range(words):
         if bits[each] & guide.bits[at, each]:
+            return np.inf
+    for each in range(switches):
+        if bits[own_words + each] != guide.bits[at, words + each]:
             return np.inf
     for each in range(len(used)):
         if used[each] + guide.used[at, each] > 0:
             return np.inf
     for each in range(cuts):
-        both = bits[len(bits) - cuts + each] & guide.bits[at, words + each]
-        cost += total_penalty(both, amounts, 64 * each, spare - cost)
+        both = bits[own_words + switches + each] & guide.bits[at, words + switches + each]
+        cost += total_penalty(both, visits.amounts, 64 * each, spare - cost)
     return cost
 
 
 @inner_in_place
 def has_completion(
-    guide: Completions, head: int, spare: float, used: Floats, bits: Hashes, amounts: Floats
+    guide: Completions, shelf: int, spare: float, used: Floats, bits: Hashes, visits: Visits
 ) -> tuple[bool, int]:
-    """Whether a completion at ``head`` adds less than ``spare``, and how many were looked at."""
+    """Whether a completion on the shelf adds less than ``spare``, and how many were looked at."""
     bucket, tests = last_bucket(guide, used), 0
-    while bucket >= 0 and guide.least[head, bucket] < spare:
-        cell = head * guide.least.shape[1] + bucket
+    while bucket >= 0 and guide.least[shelf, bucket] < spare:
+        cell = shelf * guide.least.shape[1] + bucket
         for at in range(guide.first[cell], guide.first[cell + 1]):
             if guide.cost[at] >= spare:
                 break
             tests += 1
-            if cost_of(guide, at, spare, used, bits, amounts) < spare:
+            if cost_of(guide, at, spare, used, bits, visits) < spare:
                 return True, tests
         bucket -= 1
     return False, tests

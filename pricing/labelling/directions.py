@@ -7,68 +7,97 @@ the methods here give them more room, check the time, and read the paths off the
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from colgen.support.arrays import Bools, Floats, Ints
+from colgen.errors import InputError
+from colgen.support.arrays import Bools, Floats, Hashes, Ints
 from colgen.support.clock import check_time
 
-from ..compiling import uncached
 from ..graphs.paths import Paths
 from ..graphs.star import Star
-from .completions import completions_of, no_completions
+from .completions import Completions, completions_of, no_completions
 from .extension import Joined, extend_labels, join_labels
 from .labels import (
     MADE,
+    OWN_FAILURES,
     STORED,
     WAITING,
     Labels,
-    Penalties,
     Resources,
     Rule,
+    Visits,
     first_labels,
     links_back,
     longer,
     with_more_room,
 )
 from .listing import Rivals, list_paths
-from .own_resources import OwnResources
+from .own_calls import OwnCalls
 from .settings import SETTINGS
-
-Returned = TypeVar("Returned")
 
 
 class TooManyLabels(Exception):
     """A search has made more labels than its caller allows."""
 
 
+class EndlessCycle(Exception):
+    """A search keeps gaining on links that no resource limits. These are the last that it took."""
+
+    def __init__(self, links: Ints) -> None:
+        self.links = links
+
+
+def check_own_rules(counts: Ints) -> None:
+    """No exception can pass from the user's compiled functions to us, so they are counted."""
+    if counts[OWN_FAILURES]:
+        raise InputError("A function of OwnResources has raised an error, or returned NaN or None")
+
+
+class Start(NamedTuple):
+    """The empty path."""
+
+    used: Floats
+    state: Hashes
+    """Of the user's own resources."""
+    items: Hashes
+    """Those that it remembers. This may be shorter than a label's words of items."""
+
+
 class Direction(NamedTuple):
-    """A search from ``source`` along the star. ``barred`` is its target, or -1 for none."""
+    """A search from ``source`` along the star. ``barred`` is its target, or -1 for none.
+
+    ``unlimited`` marks the links of cycles that no resource limits, if there are any. ``rest`` is
+    as in ``Rule``, and ``room`` is for so many labels at first.
+    """
 
     star: Star
     resources: Resources
-    penalties: Penalties
+    visits: Visits
     weights: Floats
+    own: OwnCalls
+    start: Start
     source: int
     barred: int = -1
-    own: OwnResources | None = None
+    unlimited: Bools | None = None
+    rest: Floats = np.empty(0)
+    room: int = SETTINGS.first_room
 
-    def _first_labels(self, resources: Resources) -> Labels:
-        """The empty path. Unless paths end at their source, it remembers the source."""
-        state = np.empty(0) if self.own is None else np.asarray(self.own.start)
-        labels = first_labels(resources, self.penalties, self.source, SETTINGS.first_room, state)
-        if resources.remembered.shape[1] and self.source != self.barred:
-            labels.bits[0, self.source >> 6] = 1 << (self.source & 63)
+    def _first_labels(self) -> Labels:
+        used, state, items = self.start
+        labels = first_labels(self.resources, self.visits, used, state, self.room)
+        labels.bits[0, : len(items)] = items
         return labels
 
-    def _run(self, kernel: Callable[..., Returned], *arguments: object) -> Returned:
-        """Call a kernel, with the user's own resources as its last three arguments."""
-        if self.own is None:
-            return kernel(*arguments, None, None, None)
-        return uncached(kernel)(*arguments, *self.own[1:])
+    def _check_for_endless_cycle(self, labels: Labels) -> None:
+        """Raise if the next label has gained on far more unlimited links than there are nodes."""
+        if self.unlimited is not None:
+            links = _links_back(labels, labels.queue[:1].astype(np.int64)).links
+            last = links[: len(self.star.through) + SETTINGS.most_idle_links]
+            if len(last) < len(links) and self.unlimited[last].all():
+                raise EndlessCycle(last[::-1])
 
     def labels(
         self,
@@ -86,59 +115,70 @@ class Direction(NamedTuple):
         ``guide`` has the labels from the other end, and ``usable`` gets the links over which they
         complete a label. The other arguments are those of a ``Rule``.
         """
-        labels = self._first_labels(self.resources)
-        rule = Rule(self.source, self.barred, halfway, exact, guided_from, below)
+        labels = self._first_labels()
+        rule = Rule(self.source, self.barred, halfway, exact, guided_from, below, self.rest)
         completions = no_completions() if guide is None else completions_of(guide)
         usable = np.zeros(len(self.weights), bool) if usable is None else usable
         while True:
-            full = self._run(extend_labels, *self[:4], rule, labels, completions, usable)
+            full = extend_labels(*self[:5], rule, labels, completions, usable)
+            check_own_rules(labels.counts)
             if labels.counts[WAITING] == 0:
                 return labels
+            self._check_for_endless_cycle(labels)
             if labels.counts[MADE] > most:
                 raise TooManyLabels
             labels = with_more_room(labels) if full else labels
             check_time()
 
-    def all_paths(self, most: int, guide: Labels, below: float, true_costs: Floats) -> Paths:
-        """All elementary paths to the target that cost less than ``below``.
+    def all_paths(
+        self, most: int, guide: Labels, below: float, true_costs: Floats, signatures: Hashes
+    ) -> Paths:
+        """All paths to the target that cost less than ``below``, apart from beaten rivals.
 
         It may make ``most`` labels. ``guide`` has all labels from the target.
         """
-        nodes = len(self.star.through)
-        everything = np.full((nodes, (nodes + 63) // 64), 2**64 - 1, np.uint64)
-        resources = self.resources._replace(remembered=everything)
-        labels, room = self._first_labels(resources), SETTINGS.first_room
-        table = np.full(min(most, SETTINGS.most_slots) + 1, -1, np.int32)
-        rivals = Rivals(table, np.empty(room, np.int32), np.zeros(room), np.full(room, self.source))
+        labels, room = self._first_labels(), self.room
+        rivals = Rivals(
+            table=np.full(min(most, SETTINGS.most_slots) + 1, -1, np.int32),
+            following=np.empty(room, np.int32),
+            true_cost=np.zeros(room),
+            signature=np.zeros(room, np.uint64),
+            node=np.full(room, self.source),
+        )
         completions = completions_of(guide)
-        rule = Rule(self.source, self.barred, math.inf, True, -math.inf, below)
-        fixed = self.star, resources, self.penalties, self.weights, true_costs, rule
+        rule = Rule(self.source, self.barred, math.inf, True, -math.inf, below, self.rest)
         while True:
-            full = self._run(list_paths, *fixed, labels, rivals, completions)
+            full = list_paths(*self[:5], true_costs, signatures, rule, labels, rivals, completions)
+            check_own_rules(labels.counts)
             if labels.counts[WAITING] == 0:
                 return paths_of(labels, labels.listed[: labels.counts[STORED]].astype(np.int64))
             if labels.counts[MADE] > most:
                 raise TooManyLabels
             if full:
-                labels, rivals = with_more_room(labels), Rivals(table, *map(longer, rivals[1:]))
+                labels = with_more_room(labels)
+                rivals = Rivals(rivals.table, *map(longer, rivals[1:]))
             check_time()
 
     def joined(
-        self, forward: Labels, backward: Labels, halfway: float, count: int, below: float
+        self,
+        forward: Labels,
+        backward: Labels,
+        completions: Completions,
+        halfway: float,
+        count: int,
+        below: float,
     ) -> tuple[Floats, Paths]:
         """The costs and links of the ``count`` cheapest paths that the labels make up, in order."""
-        size = min(count, int(forward.counts[MADE]) * len(self.star.through))
+        nodes = len(self.star.through)
+        size = min(count, int(forward.counts[MADE]) * nodes)
         keys, heap = np.full(size + 1, -below), np.arange(size + 1, dtype=np.int32)
-        completions = completions_of(backward)
-        work_space = forward.used[0].copy(), forward.own[0].copy()
-        best, link = Joined(keys, heap, np.full((size, 3), -1), *work_space), 0
-        amounts = self.penalties.amounts
-        fixed = self.star, self.resources, amounts, self.weights, self.barred, halfway
-        link_count = len(self.weights)
-        while (
-            link := self._run(join_labels, *fixed, forward, completions, best, link)
-        ) < link_count:
+        cheapest = completions.least[:, -1].reshape(nodes, -1).min(axis=1)
+        work_space = forward.used[0].copy(), forward.bits[0].copy(), forward.own[0].copy()
+        best, position = Joined(keys, heap, np.full((size, 3), -1), cheapest, *work_space), 0
+        fixed = *self[:5], self.barred, halfway, forward, completions, best
+        while (position := join_labels(*fixed, position)) < len(self.star.out):
             check_time()
+        check_own_rules(forward.counts)
         order = (-keys[:size]).argsort(kind="stable")
         order = order[best.parts[heap[order], 1] >= 0]
         ones, links, others = best.parts[heap[order]].T

@@ -12,106 +12,123 @@ from typing import NamedTuple
 
 import numpy as np
 
-from colgen.support.arrays import Bools, Floats, Ints
+from colgen.support.arrays import Bools, Floats, Hashes, Ints
 
-from ..compiling import BURST, in_place, int64
+from ..compiling import BURST, in_place, inner_in_place, int64
 from ..graphs.heap import pop, push
 from ..graphs.star import Star
 from .completions import Completions, cost_of, has_completion, last_bucket
 from .labels import (
     MADE,
+    PENDING,
+    SETTLED,
     WAITING,
+    WORK,
     Labels,
-    OwnRule,
-    Penalties,
     Resources,
     Rule,
+    Visits,
     add_to_list,
     arrives,
-    extends_own,
+    drop_from_list,
     is_dominated,
+    is_in_time,
+    may_take,
+    own_cost,
     progress_of,
-    remembers,
+    shelf_of,
     visit,
 )
+from .own_calls import OwnCalls
+from .screening import COST, LANES
 
 
 @in_place
 def extend_labels(
     star: Star,
     resources: Resources,
-    penalties: Penalties,
+    visits: Visits,
     weights: Floats,
+    own: OwnCalls,
     rule: Rule,
     labels: Labels,
     guide: Completions,
     usable: Bools,
-    extend: OwnRule,
-    dominates: OwnRule,
-    data: object,
 ) -> bool:
     """Take labels from the queue, and extend each one that is not dominated over all its links.
 
     The queue gives the least of the first resource first, and of equals the cheapest. A label's
-    dominators therefore come before it, and a listed label never has to be taken back.
+    dominators therefore come before it, and a settled label never has to be taken back.
 
     ``guide`` has the labels from the other end, and ``usable`` gets the links over which they
-    completed a label. The last three arguments are the user's own resources. It returns after a
-    burst of work, and says whether it needs more room to go on.
+    completed a label. It returns after a burst of work, and says whether it needs more room.
     """
     first, out, _, heads, through = star
-    cost, used, own, bits, link_of, parent, queue, keys, _, _, _, _, counts = labels
-    words, amounts = resources.remembered.shape[1], penalties.amounts
-    compared, work = words if rule.exact else -1, 0
+    cost, used, states, bits, link_of, parent, _, checked, queue, keys = labels[:10]
+    counts, words, work = labels.counts, resources.remembered.shape[1], 0
     while counts[WAITING] > 0 and work < BURST:
         # 1. Take the next label, if there is room for all that it may bring.
         label = int64(queue[0])
         node = rule.source if label == 0 else int64(heads[link_of[label]])
         degree = int64(first[node + 1]) - int64(first[node])
         if counts[MADE] + degree + 2 > len(cost):
-            return True
+            break
         counts[WAITING] -= 1
         pop(keys, queue, counts[WAITING], cost)
 
-        # 2. List it, unless one that was listed while it waited dominates it.
-        dropped, tests = is_dominated(labels, label, node, amounts, compared, dominates, data)
+        # 2. Settle it, unless one that was settled while it waited dominates it.
+        lists = labels.lists[shelf_of(visits, node, bits[label])]
+        if label > 0:
+            drop_from_list(labels, lists[PENDING], label)
+        known = int64(checked[label])
+        dropped, tests = is_dominated(labels, label, lists[SETTLED], known, visits, rule.exact, own)
         work += tests + degree + 1
         if dropped:
             continue
-        add_to_list(labels, node, label, words)
+        add_to_list(labels, lists[SETTLED], label, words)
         if label > 0 and not through[node]:
             continue
 
         # 3. Build each extension in the next free row, which it keeps only if it passes all tests.
         for position in range(first[node], first[node + 1]):
             link, new = int64(out[position]), counts[MADE]
-            head, total = int64(heads[link]), cost[label] + weights[link]
-            if total == np.inf or (words and remembers(bits[label], head)):
-                continue
+            head = int64(heads[link])
             if not arrives(resources, link, head, used[label], used[new]):
                 continue
             progress = progress_of(used[new])
-            if progress > rule.halfway:
+            if progress > rule.halfway or not may_take(visits, link, bits[label]):
                 continue
+            total = cost[label] + weights[link]
+            total += visit(resources.remembered, visits, link, head, bits[label], bits[new])
+            if not is_in_time(visits, head, progress, bits[new]):
+                continue
+            total += own_cost(own, link, node, head, states[label], states[new], counts)
+            if total == np.inf or (len(rule.rest) and total + rule.rest[head] >= rule.below):
+                continue
+            shelf = shelf_of(visits, head, bits[new])
             if progress >= rule.guided_from:
                 spare = rule.below - total
-                found, tests = has_completion(guide, head, spare, used[new], bits[label], amounts)
+                found, tests = has_completion(guide, shelf, spare, used[new], bits[new], visits)
                 work += tests
                 if not found:
                     continue
                 usable[link] = True
             if head == rule.barred:
                 continue
-            if not extends_own(extend, data, link, node, head, own[label], own[new]):
-                continue
-            cost[new] = total + visit(resources.remembered, penalties, head, bits[label], bits[new])
-            dropped, tests = is_dominated(labels, new, head, amounts, compared, dominates, data)
-            work += tests
+            cost[new], lists, dropped = total, labels.lists[shelf], False
+            for which in (PENDING, SETTLED):
+                if not dropped:
+                    dropped, tests = is_dominated(
+                        labels, new, lists[which], int64(0), visits, rule.exact, own
+                    )
+                    work += tests
             if not dropped:
-                link_of[new], parent[new] = link, label
+                link_of[new], parent[new], checked[new] = link, label, lists[SETTLED, 1]
+                add_to_list(labels, lists[PENDING], new, words)
                 push(keys, queue, counts[WAITING], progress, new, cost)
                 counts[MADE], counts[WAITING] = new + 1, counts[WAITING] + 1
-    return False
+    counts[WORK] += work
+    return counts[WAITING] > 0 and work < BURST
 
 
 class Joined(NamedTuple):
@@ -125,66 +142,89 @@ class Joined(NamedTuple):
     heap: Ints
     parts: Ints
     """For each path: a forward label, a link and a backward label."""
+    cheapest: Floats
+    """For each node, the least cost of a backward label."""
     arrival: Floats
-    """Work space for the resources after that link."""
-    state: np.ndarray
-    """The same for the user's own resources."""
+    bits: Hashes
+    state: Hashes
+    """These three are work space for the forward label after that link."""
+
+
+@inner_in_place
+def _join_with_all(
+    joined: Joined,
+    backward: Completions,
+    visits: Visits,
+    one: int,
+    link: int,
+    head: int,
+    reached: float,
+) -> int:
+    """Keep the paths that complete the label in the work space, and return how many were tried."""
+    keys, heap, parts, _, arrival, bits, _ = joined
+    shelf, bucket, tests = shelf_of(visits, head, bits), last_bucket(backward, arrival), 0
+    while bucket >= 0 and reached + backward.least[shelf, bucket] < -keys[0]:
+        cell, bucket = shelf * backward.least.shape[1] + bucket, bucket - 1
+        for other in range(backward.first[cell], backward.first[cell + 1]):
+            spare, tests = -keys[0] - reached, tests + 1
+            if backward.cost[other] >= spare:
+                break
+            total = reached + cost_of(backward, other, spare, arrival, bits, visits)
+            if total < -keys[0]:
+                row = heap[0]
+                parts[row, 0], parts[row, 1], parts[row, 2] = one, link, backward.label[other]
+                pop(keys, heap, len(parts) - 1, None)
+                push(keys, heap, len(parts) - 1, -total, row, None)
+    return tests
 
 
 @in_place
 def join_labels(
     star: Star,
     resources: Resources,
-    amounts: Floats,
+    visits: Visits,
     weights: Floats,
+    own: OwnCalls,
     sink: int,
     halfway: float,
     forward: Labels,
     backward: Completions,
     joined: Joined,
     start: int,
-    extend: OwnRule,
-    dominates: OwnRule,
-    data: object,
 ) -> int:
-    """Join forward and backward labels over each link from ``start`` on, and keep the cheapest.
+    """Join forward and backward labels over each of the star's links, and keep the cheapest paths.
 
     A path is joined only on the link where it passes ``halfway``, or on its last link if it never
     does, so none is found twice. The user's own resources have no backward labels. With those,
     ``halfway`` is infinite, and all paths are joined on their last link.
 
-    It returns after a burst of work, with the link at which to go on.
+    It begins at the position ``start`` in the star, and after a burst of work returns the next.
     """
-    keys, heap, parts, arrival, state = joined
-    size, buckets, work = len(parts), backward.least.shape[1], 0
-    for link in range(start, len(weights)):
+    keys, _, _, cheapest, arrival, bits, state = joined
+    lists, work = forward.lists[:, SETTLED], 0
+    for position in range(start, len(star.out)):
+        link = int64(star.out[position])
         tail, head = int64(star.tails[link]), int64(star.heads[link])
         if work > BURST:
-            return link
+            return position
         if not (star.through[head] or head == sink):
             continue
-        for at in range(forward.lists[tail, 0], forward.lists[tail, 0] + forward.lists[tail, 1]):
-            one, reached = forward.listed[at], forward.listed_cost[at] + weights[link]
-            if reached + backward.least[head, buckets - 1] >= -keys[0]:
-                break  # The list is sorted by cost, so no later label can do better.
-            if not arrives(resources, link, head, forward.used[one], arrival):
-                continue
-            if (one and not star.through[tail]) or (head != sink and arrival[0] <= halfway):
-                continue
-            if not extends_own(extend, data, link, tail, head, forward.own[one], state):
-                continue
-            bucket, bits, work = last_bucket(backward, arrival), forward.bits[one], work + 1
-            while bucket >= 0 and reached + backward.least[head, bucket] < -keys[0]:
-                cell, bucket = head * buckets + bucket, bucket - 1
-                for other in range(backward.first[cell], backward.first[cell + 1]):
-                    spare, work = -keys[0] - reached, work + 1
-                    if backward.cost[other] >= spare:
-                        break
-                    total = reached + cost_of(backward, other, spare, arrival, bits, amounts)
-                    if total < -keys[0]:
-                        row = heap[0]
-                        parts[row, 0], parts[row, 1] = one, link
-                        parts[row, 2] = backward.label[other]
-                        pop(keys, heap, size - 1, None)
-                        push(keys, heap, size - 1, -total, row, None)
-    return len(weights)
+        for shelf in range(tail * visits.shelves, (tail + 1) * visits.shelves):
+            for at in range(lists[shelf, 0] + lists[shelf, 1] - 1, lists[shelf, 0] - 1, -1):
+                one = int64(forward.listed[at])
+                reached = forward.batches[at // LANES, COST, at % LANES] + weights[link]
+                work += 1
+                if reached + cheapest[head] >= -keys[0] and not own.extend:
+                    if forward.least[at // LANES] + weights[link] + cheapest[head] >= -keys[0]:
+                        break  # No older label is cheap enough either.
+                    continue
+                fits = arrives(resources, link, head, forward.used[one], arrival)
+                if head != sink and progress_of(arrival) <= halfway:
+                    break  # Older labels have less of the first resource.
+                may_leave = one == 0 or star.through[tail]
+                if not (fits and may_leave and may_take(visits, link, forward.bits[one])):
+                    continue
+                reached += visit(resources.remembered, visits, link, head, forward.bits[one], bits)
+                reached += own_cost(own, link, tail, head, forward.own[one], state, forward.counts)
+                work += _join_with_all(joined, backward, visits, one, link, head, reached)
+    return len(star.out)

@@ -2,19 +2,19 @@
 
 A *label* is a partial path from the source. It is known by its number, which is its row in the
 arrays of ``Labels``. Label 0 is the empty path. A label holds all that decides how its path can go
-on: its cost, its amount of each resource, the nodes that it may not enter, and what it owes to
-subset-row cuts.
+on: its cost, its amount of each resource, the items that it may not cover again, what it has begun
+and must finish, and what it owes to subset-row cuts.
+
+An *item* is something that no solution covers twice, such as a customer. Links cover items.
 
 One label *dominates* another at the same node if each way to finish the other is open to it too, at
 no greater cost. A search drops dominated labels, and still finds the cheapest path.
 
-Sets of nodes and of cuts are bits in 64-bit *words*: member ``i`` is bit ``i & 63`` of word
-``i >> 6``.
+Sets are bits in 64-bit *words*: member ``i`` is bit ``i & 63`` of word ``i >> 6``.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,14 +24,17 @@ from colgen.support.tolerances import with_margin
 
 from ..compiling import compiled, inner_in_place, int64
 from ..graphs.bits import lowest_bit_index
+from .own_calls import OwnCalls, call_own
+from .screening import COST, FIRST, LANES, ROWS, SECOND, WORD, screened
 
-OwnRule = Callable[..., bool] | None
-"""A function of ``OwnResources``, or ``None`` if the user has no resources of their own."""
-
-MADE, WAITING, STORED = 0, 1, 2
-"""The positions in ``Labels.counts``."""
-_LIST_ROOM = 8
-"""Places in the nodes' lists for each label. Full lists move and leave gaps, so one won't do."""
+MADE, WAITING, STORED, OWN_GAINS, OWN_FAILURES, WORK, COUNTS = range(7)
+"""The positions in ``Labels.counts``, and their number."""
+MIX = np.uint64(0x9E3779B97F4A7C15)
+"""2 ** 64 over the golden ratio. Multiplying by it spreads a word's bits well."""
+SETTLED, PENDING = 0, 1
+"""The two lists of a shelf."""
+_LIST_ROOM = 2 * LANES
+"""Places in the nodes' lists for each label. A list takes a batch at once, and moves when full."""
 
 
 class Resources(NamedTuple):
@@ -47,36 +50,57 @@ class Resources(NamedTuple):
     upper: Floats
     """For each node, the most that a path may have there."""
     remembered: Hashes
-    """For each node, which of the nodes that a path remembers it goes on remembering there.
+    """For each node, which of the items that a path remembers it goes on remembering there.
 
-    A path enters no node that it remembers. Full sets make paths elementary, the nodes'
+    A path covers no item that it remembers. Full sets make paths elementary, the nodes'
     neighbourhoods make them ng-routes, and sets of no words at all leave them free.
     """
 
-    def with_margins(self, source: int) -> Resources:
+    def with_margins(self, source: int, falls: Floats | float = 0.0) -> Resources:
         """The same, with the margin of fitting added to the upper end of each window.
 
         A search from the target subtracts uses from these same ends. So it carries the margin
-        along, and both searches agree on a path that arrives just when it is due.
+        along, and both searches agree on a path that arrives just when it is due. ``falls`` has the
+        most that each resource can fall on one link.
         """
         start = np.where(np.isfinite(self.lower[source]), self.lower[source], 0.0)
-        sizes = np.maximum(np.abs(self.upper), -start)  # From below zero, a sum can cancel.
+        cancelled = np.maximum(-start, falls)  # A sum can be far smaller than such terms.
+        sizes = np.maximum(np.abs(self.upper), cancelled)
         return self._replace(upper=with_margin(self.upper, size=sizes))
 
 
-class Penalties(NamedTuple):
-    """The subset-row cuts that have a dual.
+class Visits(NamedTuple):
+    """What a link does to a label's bits. Links of one *kind* do the same, and share a row.
 
-    A path pays a cut's amount at every second member that it visits. The count starts again
-    whenever the path leaves the cut's memory. A cut is *open* for a label if its count is odd, so
-    that the next member will cost the amount.
+    A *switch* is a bit that must be off again at a path's end, such as "this parcel is on board".
+
+    A path pays a subset-row cut's amount at every second member that it covers. The count starts
+    again whenever the path leaves the cut's memory. A cut is *open* for a label if its count is
+    odd, so that the next member will cost the amount.
     """
 
+    kind: Ints
+    """Of each link."""
+    covers: Hashes
+    """The items that it covers."""
+    kept: Hashes
+    """The items that a path goes on remembering over it."""
+    flips: Hashes
+    """The switches that it turns over."""
+    tested: Hashes
+    needed: Hashes
+    """The link may be taken only if, of the ``tested`` switches, just the ``needed`` are on."""
+    deadlines: Floats
+    """For each node and each of the first switches, the most of the first resource at which that
+    switch can still be turned off."""
     members: Hashes
-    """For each node, the set of cuts of which it is a member."""
+    """The cuts of which it covers an odd number of members."""
     memory: Hashes
-    """For each node, the set of cuts whose memory holds it."""
+    """The cuts whose memory holds it."""
     amounts: Floats
+    """Of the cuts that have a dual."""
+    shelves: int
+    """The lists of labels at each node, which is a power of two. See ``shelf_of``."""
 
 
 class Rule(NamedTuple):
@@ -88,66 +112,82 @@ class Rule(NamedTuple):
     halfway: float
     """No label has more than this of the first resource."""
     exact: bool
-    """If not, dominance ignores remembered nodes and open cuts, and may lose the cheapest path."""
+    """If not, dominance ignores remembered items and open cuts, and may lose the cheapest path."""
     guided_from: float
     """A label with this much of the first resource is kept only if it can be completed in time."""
     below: float
     """With that completion, it must also cost less than this."""
+    rest: Floats
+    """For each node, the least that any path adds from there on, or empty if that is not known.
+    A label must cost less than ``below`` with that too."""
 
 
 class Labels(NamedTuple):
-    """The labels of one search. The arrays up to ``parent`` have a row for each.
+    """The labels of one search. The arrays up to ``checked`` have a row for each.
 
-    A label first waits in a queue. When its turn comes and nothing dominates it, it joins the list
-    of its node and is extended. The lists lie one after another in the three ``listed`` arrays,
-    each with its cheapest label first.
+    A label first waits in a queue. When its turn comes and nothing dominates it, it is *settled*,
+    and is extended. Each shelf has a list of its settled labels, in the order of the first
+    resource, and one of its waiting labels, in no order. New labels are tested against both, which
+    keeps most of those that would be dominated later out of the queue. The lists lie one after
+    another in ``listed``, and ``batches`` has the numbers of the same labels for screening.
     """
 
     cost: Floats
     used: Floats
     """The amount of each resource."""
-    own: np.ndarray
-    """The state of the user's own resources, in the user's dtype."""
+    own: Hashes
+    """The bytes of the state of the user's own resources."""
     bits: Hashes
-    """The words of the remembered nodes, and then the words of the open cuts."""
+    """The words of the remembered items, then those of the switches, then those of open cuts."""
     link: Ints
     """The path's last link."""
     parent: Ints
     """The label of the path without that link."""
+    place: Ints
+    """Where it is in its shelf's waiting list."""
+    checked: Ints
+    """How many labels were settled on its shelf when it was made. None of those dominates it."""
     queue: Ints
     queue_keys: Floats
     """With ``queue``, a heap of the waiting labels by their first resource, and then by cost."""
     listed: Ints
-    listed_cost: Floats
-    listed_nodes: Hashes
-    """For each listed label, its words of remembered nodes folded into one."""
+    batches: Floats
+    """A label's word is its words of items folded into one. An empty lane costs infinity."""
+    least: Floats
+    """For each batch, no label in it or before it in its list costs less."""
     lists: Ints
-    """For each node: where its list starts, its length, and its room."""
+    """For each shelf's settled and waiting list: where it starts, its length, and its room."""
     counts: Ints
-    """The labels made, those in the queue, and the places in ``listed`` that are given out."""
+    """The labels made, those in the queue, and the places in ``listed`` that are given out. Then
+    how often the user's own rules have lowered a cost, how often they have failed, and the work."""
 
 
 def first_labels(
-    resources: Resources, penalties: Penalties, source: int, room: int, own: np.ndarray
+    resources: Resources, visits: Visits, start: Floats, own: Hashes, room: int
 ) -> Labels:
     """Arrays with room for so many labels. They hold just the empty path, which is in the queue."""
     nodes, words = resources.remembered.shape
     labels = Labels(
-        cost=np.zeros(room),
+        cost=np.empty(room),
         used=np.empty((room, resources.use.shape[1])),
-        own=np.empty((room, len(own)), own.dtype),
-        bits=np.zeros((room, words + penalties.members.shape[1]), np.uint64),
-        link=np.full(room, -1, np.int32),
-        parent=np.full(room, -1, np.int32),
-        queue=np.zeros(room, np.int32),
+        own=np.empty((room, len(own)), np.uint64),
+        bits=np.empty((room, words + visits.flips.shape[1] + visits.members.shape[1]), np.uint64),
+        link=np.empty(room, np.int32),
+        parent=np.empty(room, np.int32),
+        place=np.empty(room, np.int32),
+        checked=np.empty(room, np.int32),
+        queue=np.empty(room, np.int32),
         queue_keys=np.empty(room),
         listed=np.empty(_LIST_ROOM * room, np.int32),
-        listed_cost=np.empty(_LIST_ROOM * room),
-        listed_nodes=np.empty(_LIST_ROOM * room, np.uint64),
-        lists=np.zeros((nodes, 3), np.int64),
-        counts=np.array([1, 1, 0]),
+        batches=np.empty((_LIST_ROOM // LANES * room, ROWS, LANES)),
+        least=np.empty(_LIST_ROOM // LANES * room),
+        lists=np.zeros((nodes * visits.shelves, 2, 3), np.int64),
+        counts=np.zeros(COUNTS, np.int64),
     )
-    labels.used[0], labels.own[0] = resources.lower[source], own
+    labels.used[0], labels.own[0] = start, own
+    labels.cost[0] = labels.bits[0] = labels.queue[0] = labels.checked[0] = 0
+    labels.counts[[MADE, WAITING]] = 1
+    labels.link[0] = labels.parent[0] = -1
     return labels
 
 
@@ -182,7 +222,7 @@ def _folded(bits: Hashes, label: int, words: int) -> np.uint64:
     """The union of a label's first so many words.
 
     If one label's union has a bit that another's lacks, then so has one of its words. That settles
-    most comparisons of remembered nodes in one step.
+    most comparisons of remembered items in one step.
     """
     folded = np.uint64(0)
     for each in range(words):
@@ -191,47 +231,86 @@ def _folded(bits: Hashes, label: int, words: int) -> np.uint64:
 
 
 @inner_in_place
-def is_dominated(
-    labels: Labels,
-    label: int,
-    node: int,
-    amounts: Floats,
-    words: int,
-    dominates: OwnRule,
-    data: object,
-) -> tuple[bool, int]:
-    """Whether a label in the node's list dominates this one, and how many were looked at.
+def shelf_of(visits: Visits, node: int, bits: Hashes) -> int:
+    """Which list holds a label with these bits at this node.
 
-    The other label must have no more of any resource, remember no further node, and pass the user's
-    own test. It must also be cheaper by the amounts of the cuts that are open for it alone, since
-    it may yet have to pay those. ``words`` is the number of words that hold nodes. With -1, nodes
-    and cuts are not compared at all, which makes the search a heuristic.
+    Only labels with the same switches can dominate or complete each other. So a node has several
+    lists, called *shelves*, and a hash of the switches picks one.
     """
-    used, bits, cost = labels.used, labels.bits, labels.cost[label]
-    listed, listed_cost, listed_nodes = labels.listed, labels.listed_cost, labels.listed_nodes
-    start = np.uint64(labels.lists[node, 0])
-    stop = start + np.uint64(labels.lists[node, 1])
-    forgotten = ~_folded(bits, label, words) if words >= 0 else np.uint64(0)
-    for at in range(start, stop):
-        if listed_cost[at] > cost:  # All that follow are dearer too.
-            return False, int64(at - start)
-        if listed_nodes[at] & forgotten:
-            continue
-        other, worse, spare = np.uint64(listed[at]), False, cost - listed_cost[at]
-        for each in range(used.shape[1]):
-            worse |= used[other, each] > used[label, each]
-        for each in range(bits.shape[1] if words >= 0 else 0):
-            if worse:
-                break
-            extra = bits[other, each] & ~bits[label, each]
-            if each >= words:
-                spare -= total_penalty(extra, amounts, 64 * (each - words), spare)
-            worse = spare < 0 if each >= words else extra != 0
-        if dominates is not None:  # numba compiles no call of None.
-            worse = worse or not dominates(labels.own[other], labels.own[label], data)
-        if not worse:
-            return True, int64(at - start) + 1
-    return False, int64(stop - start)
+    key, words = np.uint64(0), visits.covers.shape[1]
+    for each in range(words, words + visits.flips.shape[1]):
+        key = (key ^ bits[each] ^ bits[each] >> np.uint64(32)) * MIX
+    return node * visits.shelves + (int64(key >> np.uint64(40)) & (visits.shelves - 1))
+
+
+@inner_in_place
+def dominates_own(own: OwnCalls, labels: Labels, one: int, other: int) -> bool:
+    """Whether the user's own test, if there is one, lets one label dominate the other."""
+    if not own.dominates:
+        return True
+    answer = call_own(own.dominates, own.context, labels.own[one], labels.own[other], 0, 0, 0)
+    labels.counts[OWN_FAILURES] += np.isnan(answer)
+    return answer > 0
+
+
+@inner_in_place
+def _dominates(
+    labels: Labels, other: np.uint64, label: np.uint64, spare: float, visits: Visits, exact: bool
+) -> bool:
+    """Whether the other label, which is cheaper by ``spare``, dominates this one.
+
+    It must have no more of any resource, the same switches, and remember no further item. It must
+    also be cheaper by the amounts of the cuts that are open for it alone, since it may yet have to
+    pay those. Unless ``exact``, items and cuts are not compared, which makes the search a
+    heuristic.
+    """
+    used, bits, words = labels.used, labels.bits, visits.covers.shape[1]
+    first_cut = words + visits.flips.shape[1]
+    for each in range(first_cut, bits.shape[1] if exact else 0):
+        extra = bits[other, each] & ~bits[label, each]
+        spare -= total_penalty(extra, visits.amounts, 64 * (each - first_cut), spare)
+        if spare < 0:
+            return False
+    worse = False
+    for each in range(words if exact else 0):
+        worse |= bits[other, each] & ~bits[label, each] != 0
+    for each in range(words, first_cut):
+        worse |= bits[other, each] != bits[label, each]
+    for each in range(2, used.shape[1]):  # The first two have been screened.
+        worse |= used[other, each] > used[label, each]
+    return not worse
+
+
+@inner_in_place
+def _second(used: Floats) -> float:
+    return used[1] if len(used) > 1 else 0.0
+
+
+@inner_in_place
+def is_dominated(
+    labels: Labels, label: int, where: Ints, known: int, visits: Visits, exact: bool, own: OwnCalls
+) -> tuple[bool, int]:
+    """Whether a label in a list dominates this one, and how much work it took to tell.
+
+    ``where`` is a row of ``Labels.lists``, and its first ``known`` labels are known not to. The
+    newest come first, as they tend to be the cheapest. The search ends where none of the older ones
+    is cheap enough.
+    """
+    cost, used, work = labels.cost[label], labels.used[label], 0
+    forgotten = ~_folded(labels.bits, label, visits.covers.shape[1]) if exact else np.uint64(0)
+    batch, oldest = (where[0] + where[1] - 1) // LANES, (where[0] + known) // LANES
+    while batch >= oldest and where[1] > known and labels.least[np.uint64(batch)] <= cost:
+        found = screened(labels.batches, batch, cost, progress_of(used), _second(used), forgotten)
+        while found:
+            lane = np.uint64(lowest_bit_index(found))
+            other = np.uint64(labels.listed[np.uint64(LANES * batch) + lane])
+            spare = cost - labels.batches[np.uint64(batch), COST, lane]
+            is_beaten = _dominates(labels, other, np.uint64(label), spare, visits, exact)
+            if is_beaten and dominates_own(own, labels, int64(other), label):
+                return True, work
+            found, work = found & (found - np.uint64(1)), work + 1
+        batch, work = batch - 1, work + 1
+    return False, work
 
 
 @inner_in_place
@@ -245,50 +324,69 @@ def arrives(resources: Resources, link: int, head: int, before: Floats, after: F
 
 
 @inner_in_place
-def extends_own(
-    extend: OwnRule,
-    data: object,
-    link: int,
-    tail: int,
-    head: int,
-    before: np.ndarray,
-    after: np.ndarray,
-) -> bool:
-    """The same for the state of the user's own resources, if there are any."""
-    if extend is None:
-        return True
-    for each in range(len(after)):
-        after[each] = before[each]
-    return extend(after, link, tail, head, data)
+def own_cost(
+    own: OwnCalls, link: int, tail: int, head: int, before: Hashes, after: Hashes, counts: Ints
+) -> float:
+    """Write the state of the user's own resources after a link, and return what they add to the
+    cost. That is infinite if they bar the link, and 0 if there are none."""
+    if not own.extend:
+        return 0.0
+    extra = call_own(own.extend, own.context, before, after, link, tail, head)
+    counts[OWN_FAILURES] += np.isnan(extra)
+    if not np.isfinite(extra):
+        return np.inf
+    counts[OWN_GAINS] += own.sign * extra < 0
+    return own.sign * extra
+
+
+@inner_in_place
+def may_take(visits: Visits, link: int, bits: Hashes) -> bool:
+    """Whether a link covers no item that these bits remember, and finds its switches right."""
+    kind, words, clash = np.uint64(visits.kind[link]), visits.covers.shape[1], np.uint64(0)
+    for each in range(words):
+        clash |= bits[each] & visits.covers[kind, each]
+    for each in range(visits.flips.shape[1]):
+        clash |= (bits[words + each] & visits.tested[kind, each]) ^ visits.needed[kind, each]
+    return bool(clash == 0)
 
 
 @inner_in_place
 def visit(
-    remembered: Hashes, penalties: Penalties, head: int, before: Hashes, after: Hashes
+    remembered: Hashes, visits: Visits, link: int, head: int, before: Hashes, after: Hashes
 ) -> float:
-    """Write a label's bits at a node into ``after``, and return what it pays to cuts there.
+    """Write a label's bits after a link into ``after``, and return what it pays to cuts there.
 
-    The path forgets the nodes that this one does not remember, and remembers this one. Open cuts
-    whose memory lacks the node close without a payment. Each cut with the node as a member is then
-    paid and closed if it is open, and opened if it is not.
+    The path remembers what the link covers, and forgets what the link or its head does not keep.
+    Open cuts whose memory lacks the link close without a payment. Each cut with a member on the
+    link is then paid and closed if it is open, and opened if it is not.
     """
-    words, paid = remembered.shape[1], 0.0
+    kind, words, paid = np.uint64(visits.kind[link]), remembered.shape[1], 0.0
+    first_cut = words + visits.flips.shape[1]
     for each in range(words):
-        after[each] = before[each] & remembered[head, each]
-    if words:
-        after[head >> 6] |= np.uint64(1) << np.uint64(head & 63)
-    for each in range(penalties.members.shape[1]):
-        still_open = before[words + each] & penalties.memory[head, each]
-        own = penalties.members[head, each]
-        paid += total_penalty(still_open & own, penalties.amounts, 64 * each, np.inf)
-        after[words + each] = still_open ^ own
+        known = before[each] & visits.kept[kind, each] | visits.covers[kind, each]
+        after[each] = known & remembered[head, each]
+    for each in range(words, first_cut):
+        after[each] = before[each] ^ visits.flips[kind, each - words]
+    for each in range(visits.members.shape[1]):
+        still_open = before[first_cut + each] & visits.memory[kind, each]
+        own = visits.members[kind, each]
+        paid += total_penalty(still_open & own, visits.amounts, 64 * each, np.inf)
+        after[first_cut + each] = still_open ^ own
     return paid
 
 
 @inner_in_place
-def remembers(bits: Hashes, node: int) -> bool:
-    """Whether a label with these bits may not enter the node."""
-    return bool(bits[node >> 6] >> np.uint64(node & 63) & np.uint64(1))
+def is_in_time(visits: Visits, node: int, progress: float, bits: Hashes) -> bool:
+    """Whether each switch that is on can still be turned off, each judged by itself."""
+    count, words = visits.deadlines.shape[1], visits.covers.shape[1]
+    for each in range((count + 63) >> 6):
+        switches = bits[words + each]
+        while switches:
+            switch = 64 * each + lowest_bit_index(switches)
+            if switch < count and progress > visits.deadlines[node, switch]:
+                return False
+            switches &= switches - np.uint64(1)
+    return True
 
 
 @inner_in_place
@@ -298,40 +396,63 @@ def progress_of(used: Floats) -> float:
 
 
 @inner_in_place
-def add_to_list(labels: Labels, node: int, label: int, words: int) -> None:
-    """Put a label into its node's list, in the order of cost.
+def add_to_list(labels: Labels, where: Ints, label: int, words: int) -> None:
+    """Put a label at the end of a list.
 
     A list that is full first moves to the end of all lists, where it gets twice the room.
     """
-    listed, listed_cost, listed_nodes = labels.listed, labels.listed_cost, labels.listed_nodes
-    start, length, room = labels.lists[node, 0], labels.lists[node, 1], labels.lists[node, 2]
+    listed, batches, least = labels.listed, labels.batches, labels.least
+    start, length, room = where[0], where[1], where[2]
     if length == room:
         old, start = start, labels.counts[STORED]
         for at in range(length):
-            listed[start + at], listed_cost[start + at] = listed[old + at], listed_cost[old + at]
-            listed_nodes[start + at] = listed_nodes[old + at]
-        labels.lists[node, 0], labels.lists[node, 2] = start, max(2, 2 * room)
-        labels.counts[STORED] += max(2, 2 * room)
-    at, cost = start + length, labels.cost[label]
-    while at > start and listed_cost[at - 1] > cost:
-        listed[at], listed_cost[at] = listed[at - 1], listed_cost[at - 1]
-        listed_nodes[at], at = listed_nodes[at - 1], at - 1
-    listed[at], listed_cost[at], listed_nodes[at] = label, cost, _folded(labels.bits, label, words)
-    labels.lists[node, 1] += 1
+            listed[start + at] = listed[old + at]
+        for at in range(length // LANES):
+            least[start // LANES + at] = least[old // LANES + at]
+            for row in range(ROWS):
+                for lane in range(LANES):
+                    batches[start // LANES + at, row, lane] = batches[old // LANES + at, row, lane]
+        where[0], where[2] = start, max(LANES, 2 * room)
+        labels.counts[STORED] += where[2]
+    batch, lane, used = (start + length) // LANES, length % LANES, labels.used[label]
+    if lane == 0:
+        for each in range(LANES):
+            batches[batch, COST, each] = np.inf
+        least[batch] = least[batch - 1] if length else np.inf
+    batches[batch, COST, lane] = labels.cost[label]
+    least[batch] = min(least[batch], labels.cost[label])
+    batches[batch, FIRST, lane], batches[batch, SECOND, lane] = progress_of(used), _second(used)
+    batches[batch, WORD, lane] = np.uint64(_folded(labels.bits, label, words)).view(np.float64)
+    listed[start + length], labels.place[label], where[1] = label, length, length + 1
+
+
+@inner_in_place
+def drop_from_list(labels: Labels, where: Ints, label: int) -> None:
+    """Take a label out of a waiting list. The last one takes its place."""
+    batches, where[1] = labels.batches, where[1] - 1
+    hole, last = where[0] + labels.place[label], where[0] + where[1]
+    moved = labels.listed[hole] = labels.listed[last]
+    labels.place[moved] = labels.place[label]
+    for row in range(ROWS):
+        batches[hole // LANES, row, hole % LANES] = batches[last // LANES, row, last % LANES]
+    batches[last // LANES, COST, last % LANES] = np.inf
+    for batch in range(hole // LANES, last // LANES):
+        labels.least[batch] = min(labels.least[batch], labels.cost[moved])
 
 
 def labels_at(labels: Labels, node: int) -> Ints:
-    """The labels in a node's list, the cheapest first."""
-    start, length, _ = labels.lists[node]
-    return labels.listed[start : start + length].astype(np.int64)
+    """The labels at a node, the cheapest first, from a search without switches."""
+    start, length, _ = labels.lists[node, SETTLED]
+    listed = labels.listed[start : start + length].astype(np.int64)
+    return listed[labels.cost[listed].argsort(kind="stable")]
 
 
 @compiled
 def links_back(link_of: Ints, parent: Ints, chosen: Ints, first: Ints, links: Ints) -> None:
     """Write each chosen label's links, from its last to its first, one label after another.
 
-    ``first`` gets where each label's links start. With an empty ``links``, only ``first`` is
-    written, so that a first call can tell how long ``links`` must be.
+    ``first`` starts with 0, and gets where each later label's links start. With an empty ``links``,
+    only ``first`` is written, so that a first call can tell how long ``links`` must be.
     """
     for index in range(len(chosen)):
         end, label = first[index], chosen[index]

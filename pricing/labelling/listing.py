@@ -1,11 +1,11 @@
 """Lists every elementary path below a cost (Baldacci et al.).
 
-This is labelling in which a label remembers all its nodes and dominance is off, since each path is
+This is labelling in which a label remembers all its items and dominance is off, since each path is
 wanted. Completion bounds keep it small: a label is made only if it can end below the cost.
 
-Where the master sees only which nodes a path visits, one weaker dominance still holds. Of two
-*rivals*, which are labels with the same nodes and the same end, the one with the greater true cost
-is in no optimal solution, if the other has no more of any resource.
+One weaker dominance still holds. *Rivals* are labels with the same end, items, switches and entries
+in the master's rows. Of two rivals, the one with the greater true cost is in no optimal solution,
+if the other has no more of any resource.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from colgen.support.arrays import Floats, Ints
+from colgen.support.arrays import Floats, Hashes, Ints
 
 from ..compiling import BURST, in_place, inner_in_place, int64
 from ..graphs.heap import pop, push
@@ -22,21 +22,23 @@ from ..graphs.star import Star
 from .completions import Completions, has_completion
 from .labels import (
     MADE,
+    MIX,
     STORED,
     WAITING,
     Labels,
-    OwnRule,
-    Penalties,
     Resources,
     Rule,
+    Visits,
     arrives,
-    extends_own,
+    dominates_own,
+    may_take,
+    own_cost,
     progress_of,
-    remembers,
+    shelf_of,
     visit,
 )
+from .own_calls import OwnCalls
 
-_MIX = np.uint64(0x9E3779B97F4A7C15)  # 2 ** 64 over the golden ratio, which spreads bits well.
 _TIE = 1e-9  # True costs that differ by less than this share count as equal.
 _WORK_PER_LINK = 10  # Of a burst's steps, apart from the completions that are looked at.
 
@@ -50,22 +52,22 @@ class Rivals(NamedTuple):
     """The next label in the same slot."""
     true_cost: Floats
     """It is NaN if no true costs are given, and then the table stays empty."""
+    signature: Hashes
+    """The sum of a word for each entry that the path has in the master's rows."""
     node: Ints
 
 
 @inner_in_place
 def _slot(labels: Labels, rivals: Rivals, label: int, words: int) -> int:
-    """A hash of the label's end and of its set of nodes."""
-    key = np.uint64(rivals.node[label])
+    """A hash of the label's end and of its first so many words."""
+    key = np.uint64(rivals.node[label]) + rivals.signature[label]
     for each in range(words):
-        key = (key ^ labels.bits[label, each] ^ key >> np.uint64(29)) * _MIX
+        key = (key ^ labels.bits[label, each] ^ key >> np.uint64(29)) * MIX
     return int64((key >> np.uint64(24)) % np.uint64(len(rivals.table)))
 
 
 @inner_in_place
-def _is_beaten(
-    labels: Labels, rivals: Rivals, label: int, words: int, dominates: OwnRule, data: object
-) -> bool:
+def _is_beaten(labels: Labels, rivals: Rivals, label: int, words: int, own: OwnCalls) -> bool:
     """Whether a rival has a lower true cost, and no more of any resource.
 
     Rivals of equal cost are all kept, because a branching decision may tell them apart.
@@ -75,13 +77,12 @@ def _is_beaten(
     while other >= 0:
         beats = rivals.true_cost[other] < cost - _TIE * abs(cost)
         beats &= rivals.node[other] == rivals.node[label]
+        beats &= rivals.signature[other] == rivals.signature[label]
         for each in range(words):
             beats &= labels.bits[other, each] == labels.bits[label, each]
         for each in range(labels.used.shape[1]):
             beats &= labels.used[other, each] <= labels.used[label, each]
-        if dominates is not None:
-            beats = beats and dominates(labels.own[other], labels.own[label], data)
-        if beats:
+        if beats and dominates_own(own, labels, int64(other), label):
             return True
         other = rivals.following[other]
     return False
@@ -91,25 +92,25 @@ def _is_beaten(
 def list_paths(
     star: Star,
     resources: Resources,
-    penalties: Penalties,
+    visits: Visits,
     weights: Floats,
+    own: OwnCalls,
     true_costs: Floats,
+    signatures: Hashes,
     rule: Rule,
     labels: Labels,
     rivals: Rivals,
     guide: Completions,
-    extend: OwnRule,
-    dominates: OwnRule,
-    data: object,
 ) -> bool:
     """Extend the labels that ``guide`` can complete, and collect those that reach the target.
 
     The nodes keep no lists here, so ``labels.listed`` gets the whole paths. ``resources`` must
-    remember every node. It returns as ``extend_labels`` does.
+    remember every item that a path could cover twice. It returns as ``extend_labels`` does.
     """
     first, out, _, heads, through = star
-    cost, used, own, bits, link_of, parent, queue, keys, listed, _, _, _, counts = labels
-    words, amounts, work = resources.remembered.shape[1], penalties.amounts, 0
+    cost, used, states, bits, link_of, parent, _, _, queue, keys, listed = labels[:11]
+    counts = labels.counts
+    words, work = visits.covers.shape[1] + visits.flips.shape[1], 0
     while counts[WAITING] > 0 and work < BURST:
         label = int64(queue[0])
         node = int64(rivals.node[label])
@@ -117,7 +118,7 @@ def list_paths(
             return True
         counts[WAITING] -= 1
         pop(keys, queue, counts[WAITING], cost)
-        if label > 0 and _is_beaten(labels, rivals, label, words, dominates, data):
+        if label > 0 and _is_beaten(labels, rivals, label, words, own):
             continue
         if label > 0 and node == rule.barred:
             listed[counts[STORED]] = label
@@ -127,23 +128,26 @@ def list_paths(
             continue
         for position in range(first[node], first[node + 1]):
             link, new = int64(out[position]), counts[MADE]
-            head, total = int64(heads[link]), cost[label] + weights[link]
-            if total == np.inf or remembers(bits[label], head):
+            head = int64(heads[link])
+            if not may_take(visits, link, bits[label]):
                 continue
             if not arrives(resources, link, head, used[label], used[new]):
                 continue
-            spare = rule.below - total
-            found, tests = has_completion(guide, head, spare, used[new], bits[label], amounts)
+            extra = own_cost(own, link, node, head, states[label], states[new], counts)
+            cost[new] = cost[label] + weights[link] + extra
+            cost[new] += visit(resources.remembered, visits, link, head, bits[label], bits[new])
+            shelf, spare = shelf_of(visits, head, bits[new]), rule.below - cost[new]
+            found, tests = has_completion(guide, shelf, spare, used[new], bits[new], visits)
             work += tests + _WORK_PER_LINK
-            if not found or not extends_own(extend, data, link, node, head, own[label], own[new]):
+            if not found:
                 continue
             # A whole path goes last in the queue, after all its rivals.
             for each in range(used.shape[1] if head == rule.barred else 0):
                 used[new, each] = np.inf
-            cost[new] = total + visit(resources.remembered, penalties, head, bits[label], bits[new])
-            rivals.true_cost[new] = rivals.true_cost[label] + true_costs[link]
+            rivals.true_cost[new] = rivals.true_cost[label] + true_costs[link] + extra
+            rivals.signature[new] = rivals.signature[label] + signatures[link]
             rivals.node[new] = head
-            if not _is_beaten(labels, rivals, new, words, dominates, data):
+            if not _is_beaten(labels, rivals, new, words, own):
                 slot = _slot(labels, rivals, new, words)
                 if not np.isnan(rivals.true_cost[new]):
                     rivals.following[new], rivals.table[slot] = rivals.table[slot], new

@@ -16,7 +16,7 @@ from colgen.errors import InputError, InputWarning
 
 
 class OwnResources(NamedTuple):
-    """Resources that are extended and compared by two functions under ``numba.njit``.
+    """Resources that are extended and compared by functions under ``numba.njit``.
 
     Attributes
     ----------
@@ -28,15 +28,19 @@ class OwnResources(NamedTuple):
         returns whether the path may go on so, or end so if the head is the target.
     dominates
         ``dominates(one, other, data)`` says whether each way to go on from the state ``other``
-        is open to ``one`` too.
+        is open to ``one`` too, at no worse ``cost``.
     data
         An array, or a tuple of arrays and numbers.
+    cost
+        ``cost(state, edge, tail, head, data)`` is added to the path's cost. It gets the state
+        after ``extend``, and is for soft windows, or costs that depend on the load.
     """
 
     start: ArrayLike
     extend: Callable[..., bool]
     dominates: Callable[..., bool]
     data: object = 0
+    cost: Callable[..., float] | None = None
 
 
 def _is_wider(value: types.Type, dtype: types.Type) -> bool:
@@ -85,7 +89,7 @@ def _fits_its_dtype(own: OwnResources, state: np.ndarray) -> bool:
 
 def with_checked_state(own: OwnResources) -> OwnResources:
     """The same resources, whose ``start`` is an array of the type that all states will have."""
-    if not all(map(numba.extending.is_jitted, (own.extend, own.dominates))):
+    if not all(map(numba.extending.is_jitted, (own.extend, own.dominates, own.cost or own.extend))):
         raise InputError("The functions of OwnResources must be compiled with numba.njit")
     state = np.array(own.start, ndmin=1)
     if state.ndim != 1 or state.dtype.kind not in "biuf" or state.dtype == np.float16:

@@ -1,4 +1,4 @@
-"""The public search for resource-constrained paths. It checks its input and picks a method.
+"""The searches on one graph: the cheapest paths, and all that is left below a cost.
 
 The search from the target is the same search on the reversed graph. Its windows are negated and
 swapped, so that its labels hold the negative of the latest that a path may be at a node. Less is
@@ -7,73 +7,56 @@ then better in both directions, and one kernel serves both.
 
 from __future__ import annotations
 
-import copy
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from scipy import sparse
 
-from colgen.errors import InputError, SolverError
-from colgen.support.arrays import Bools, Floats, Hashes, Ints, vector
+from colgen.errors import SolverError
+from colgen.support.arrays import Bools, Floats, Hashes, Ints
 
-from ..graphs.bits import packed_words
+from ..graphs.acyclic import Passes, both_passes, spread_paths
 from ..graphs.paths import Paths
-from ..graphs.star import Star, star_of, star_of_graph, vertices
-from .directions import Direction, TooManyLabels
-from .labels import MADE, Labels, Resources
-from .own_resources import OwnResources, with_checked_state
-from .penalties import PricedRows, penalties_of
+from ..graphs.star import Star, open_links
+from .completions import completions_of
+from .directions import Direction, Start, TooManyLabels, check_own_rules
+from .labels import MADE, OWN_GAINS, WORK, Labels, Resources
+from .memory import Memory
+from .own_calls import OwnCalls
+from .rules import Rules
 from .settings import SETTINGS
-
-if TYPE_CHECKING:
-    import igraph
+from .symmetry import COMPUTED_DATA, symmetrised
+from .visits import Terms, visits_of, walked_costs
 
 _OVERLAP = 1e-9
 """Of the halfway amount: so far past it the backward labels go, lest rounding leave a gap."""
 _PAST_THE_MIDDLE = 1e-8
 """Of the first resource's range: the same for forward labels that also serve as backward ones."""
+_NO_WORDS = np.empty(0, np.uint64)
 
 
-def _table(values: ArrayLike, rows: int, columns: int, what: str) -> Floats:
-    """The values spread over a table of this shape. ``what`` names them in an error."""
-    array = np.asarray(values, dtype=float)
-    if columns == 1 and array.ndim == 1:
-        array = array[:, None]
-    try:
-        table = np.array(np.broadcast_to(array, (rows, columns)), order="C")
-    except ValueError:
-        raise InputError(
-            f"{what} must have the shape {(rows, columns)}, not {array.shape}"
-        ) from None
-    if np.isnan(table).any():
-        raise InputError(f"{what} hold NaN")
-    return table
+class Within(NamedTuple):
+    """What is left of a graph below a cost."""
+
+    edges: Bools
+    """Whether each edge may be on a path that costs less."""
+    paths: Paths | None
+    """All the elementary ones, unless there are too many."""
 
 
-def _memory(star: Star, elementary: bool, neighbours: Sequence[Iterable[int]] | None) -> Hashes:
-    """What a path goes on remembering at each node, as in ``Resources.remembered``."""
-    count = len(star.through)
-    words = (count + 63) // 64
-    if neighbours is None:
-        return np.full((count, words if elementary else 0), 2**64 - 1, np.uint64)
-    if elementary or len(neighbours) != count:
-        raise InputError("Give either elementary=True, or one set of neighbours for each vertex")
-    member = np.zeros((count, count), bool)
-    for node, near in enumerate(neighbours):
-        member[node, vertices(star, list(near), "Neighbours")] = True
-    return packed_words(member)
+class Listing(NamedTuple):
+    """How to list paths."""
 
-
-def _opposites(star: Star) -> Ints | None:
-    """For each edge, one that runs the other way, if all have one."""
-    forth, back = np.lexsort((star.heads, star.tails)), np.lexsort((star.tails, star.heads))
-    opposite = np.empty(len(forth), np.int32)
-    opposite[forth] = back
-    paired = (star.tails[opposite] == star.heads) & (star.heads[opposite] == star.tails)
-    return opposite if paired.all() else None
+    most_labels: int
+    items: Ints
+    """Those that a path could cover twice."""
+    true_costs: Floats | None = None
+    """Of the links. With these, a path is left out if a rival truly costs less."""
+    signatures: Hashes | None = None
+    """A word for each link, whose sum tells paths apart where their items do not."""
 
 
 @contextmanager
@@ -88,134 +71,140 @@ def _at_most(labels: int) -> Iterator[None]:
         ) from None
 
 
-class Within(NamedTuple):
-    """What is left of a graph below a cost."""
+def _with_counts(rules: Rules, terms: Terms) -> Rules:
+    """Bounds on how often a path takes some links become resources.
 
-    edges: Bools
-    """Whether each edge may be on a path that costs less."""
-    paths: Paths | None
-    """All the elementary ones, unless there are too many."""
+    For an upper bound, one counts up. For a lower bound, one counts down and must end at 0.
+    """
+    links, zero = np.arange(len(rules.use)), np.zeros(len(rules.lower))
+    for chosen, least, most in terms.counts:
+        if not rules.use.shape[1]:  # The first resource must never fall.
+            rules = rules.with_resource(np.zeros(len(links)), zero, zero + np.inf, 0.0)
+        use = np.isin(links, chosen).astype(np.float64)
+        if most < math.inf:
+            rules = rules.with_resource(use, zero, zero + most, 0.0)
+        if least > 0:
+            upper = np.where(np.arange(len(zero)) == rules.target, 0.0, np.inf)
+            rules = rules.with_resource(-use, zero, upper, least)
+    return rules
 
 
-class ResourceConstrainedPaths:
-    """The cheapest paths whose use of each resource stays within a window at every vertex.
+def _from_the_target(halfway: float) -> float:
+    """The halfway amount as the backward labels hold it."""
+    return _OVERLAP * abs(halfway) - halfway
 
-    A path starts with each resource at the source's lower bound. An edge adds its use, and an
-    amount below the next vertex's lower bound is raised to it, as when waiting for a time window.
-    An amount fits if it is at most :func:`~colgen.with_margin` of the upper bound. Put the resource
-    that grows most steadily first. If that has an upper bound at the target, the search runs from
-    both ends, and they meet in the middle.
 
-    Parameters
+def _passes_suffice(memory: Memory, terms: Terms) -> bool:
+    """Whether nothing but the weights tells paths apart."""
+    return not memory.table.shape[1] and not any(terms[1:])
+
+
+def _with_together(memory: Memory, terms: Terms) -> Memory:
+    """A switch counts an item's visits only as odd or even, so there must not be two."""
+    return memory.with_everywhere(np.ravel(terms.together)) if terms.together else memory
+
+
+class PathSearch:
+    """Bidirectional labelling by the given rules, or two plain passes where those will do.
+
+    Attributes
     ----------
-    graph
-        A directed graph.
-    use
-        A row per edge and a column per resource, or one value per edge. Not negative.
-    lower, upper
-        The windows: a row per vertex and a column per resource, or anything that broadcasts.
-    elementary
-        Whether a path may visit each vertex only once.
-    neighbours
-        For ng-routes, each vertex's neighbourhood: a path may return to a vertex only after
-        passing one whose neighbourhood lacks it.
-    through
-        Whether a path may pass each vertex.
-    max_labels
-        A search that makes more labels raises :class:`~colgen.SolverError`.
-    own
-        Further resources with rules of your own. The search then runs from the source alone.
+    labels_made, work
+        Of the last exact search. A unit of work is one link or one test of dominance.
     """
 
     def __init__(
-        self,
-        graph: igraph.Graph,
-        use: ArrayLike,
-        *,
-        lower: ArrayLike = 0.0,
-        upper: ArrayLike = math.inf,
-        elementary: bool = False,
-        neighbours: Sequence[Iterable[int]] | None = None,
-        through: ArrayLike | None = None,
-        max_labels: int = SETTINGS.most_labels,
-        own: OwnResources | None = None,
+        self, rules: Rules, max_labels: int = SETTINGS.most_labels, first_item: int | None = None
     ) -> None:
-        self._star = star_of_graph(graph, through)
-        count = np.shape(use)[1] if np.ndim(use) == 2 else 1
-        self._resources = Resources(
-            _table(use, graph.ecount(), count, "Resource uses"),
-            _table(lower, graph.vcount(), count, "Lower bounds"),
-            _table(upper, graph.vcount(), count, "Upper bounds"),
-            _memory(self._star, elementary, neighbours),
-        )
-        if (self._resources.use < 0).any():
-            raise InputError("Resource uses must not be negative")
-        self._max_labels = max_labels
-        self._widened_upper: dict[int, Floats] = {}  # For the source of the last search.
-        self._own = None if own is None else with_checked_state(own)
-        star, (use, lower, upper, _) = self._star, self._resources
-        self._reverse = star_of(star.heads, star.tails, star.through)
-        self._opposite = opposite = _opposites(star)
-        uniform = all(
-            (each == each[:1]).all() and np.isfinite(each).all() for each in (lower, upper)
-        )
-        self._symmetric = opposite is not None and uniform and (use[opposite] == use).all()
+        """``first_item`` is one that the empty path has covered already."""
+        self.rules, self._max_labels, self._first_item = rules, max_labels, first_item
         self._middle = 0.5  # The share of the first resource that the forward search covers.
-        self.labels_made = 0
-        """By the last exact search, as a measure of its effort."""
+        self.labels_made = self.work = 0
 
-    def with_neighbours(self, neighbours: Sequence[Iterable[int]]) -> ResourceConstrainedPaths:
-        """The same search over the ng-routes of other neighbourhoods."""
-        other, remembered = copy.copy(self), _memory(self._star, False, neighbours)
-        other._resources = self._resources._replace(remembered=remembered)  # noqa: SLF001
-        return other
+    def even_weights(self, terms: Terms) -> Floats | None:
+        """Weights that are equal on opposite links, if each path costs the same as its reverse."""
+        rules = self.rules
+        if rules.mirror is None or terms.counts or terms.together:
+            return None
+        return symmetrised(rules.star, rules.mirror[0], terms.weights, rules.source, COMPUTED_DATA)
+
+    def _first_items(self, memory: Memory) -> Hashes:
+        if self._first_item is None or (bit := int(memory.bit_of[self._first_item])) < 0:
+            return _NO_WORDS
+        return np.append(np.zeros(bit >> 6, np.uint64), np.uint64(1 << (bit & 63)))
 
     def _directions(
-        self, weights: ArrayLike, source: int, target: int, cuts: PricedRows
-    ) -> tuple[Direction, Direction]:
-        """The searches from the source and from the target, after checking the arguments."""
-        star = self._star
-        costs = vector(weights, len(star.out), "Edge weights", finite=False)
-        source, target = vertices(star, [source, target], "Source and target").tolist()
-        if (widened := self._widened_upper.get(source)) is None:
-            widened = self._resources.with_margins(source).upper
-            self._widened_upper = {source: widened}
-        use, lower, upper, remembered = resources = self._resources._replace(upper=widened)
-        if (costs == -np.inf).any():
-            raise InputError("No edge weight may be minus infinity")
-        if (lower[[source, target]] > upper[[source, target]]).any():
-            costs = np.full(len(costs), np.inf)
-        penalties = penalties_of(cuts, len(star.through))
-        back = Resources(use, -upper, -lower, remembered)
-        return (
-            Direction(star, resources, penalties, costs, source, target, self._own),
-            Direction(self._reverse, back, penalties, costs, target, target),
-        )
+        self, memory: Memory, terms: Terms, passes: Passes | None, below: float
+    ) -> tuple[Direction, Direction, bool]:
+        """The searches from the source and from the target, and whether they are mirror images.
 
-    def _is_mirrored(self, forth: Direction) -> bool:
-        """Whether the search from the target would be that from the source over again.
-
-        That is so for round trips on a graph that looks the same in both directions.
+        The passes know nothing of memory or cuts, which only add to a cost. So they bound it.
         """
-        alike = self._symmetric and forth.source == forth.barred
-        return bool(alike and (forth.weights[self._opposite] == forth.weights).all())
+        rest = np.empty(0), np.empty(0)
+        if passes is not None:
+            terms = terms._replace(weights=np.where(passes.through < below, terms.weights, np.inf))
+            rest = passes.after.copy(), passes.before
+            rest[0][self.rules.target] = 0.0
+        room = max(SETTINGS.first_room, self.labels_made)
+        rules, memory = _with_counts(self.rules, terms), _with_together(memory, terms)
+        use, lower, upper, ends = rules.use, rules.lower, rules.upper, (rules.source, rules.target)
+        if (even := self.even_weights(terms)) is not None and rules.mirror is not None:
+            terms, use = terms._replace(weights=even), rules.mirror[1]
+        visits, visits_back, weights = visits_of(rules, memory, terms)
+        if (lower[ends, :] > upper[ends, :]).any():
+            weights = np.full(len(weights), np.inf)
+        state = _NO_WORDS if rules.own is None else rules.own.state.copy()
+        forth = Direction(
+            open_links(rules.star, weights),
+            Resources(use, lower, upper, memory.remembered),
+            visits,
+            weights,
+            rules.own_calls,
+            Start(rules.start, state, self._first_items(memory)),
+            *ends,
+            rules.unlimited,
+            rest[0],
+            room,
+        )
+        back = Direction(
+            open_links(self.rules.reverse, weights),
+            Resources(use, -upper, -lower, memory.remembered),
+            visits_back,
+            weights,
+            OwnCalls(),
+            Start(-upper[rules.target], _NO_WORDS, _NO_WORDS),
+            rules.target,
+            rules.target,
+            rules.unlimited,
+            rest[1],
+            room,
+        )
+        return forth, back, even is not None
 
-    def _halfway(self, forth: Direction) -> float:
+    def _halfway(self, forth: Direction, mirrored: bool) -> float:
         """The amount of the first resource at which the searches meet, or else infinity."""
-        use, lower, upper, _ = forth.resources
-        if self._own is not None or not use.shape[1] or upper[forth.barred, 0] == math.inf:
+        use, _, upper, _ = forth.resources
+        if forth.own.extend or not use.shape[1] or upper[forth.barred, 0] == math.inf:
             return math.inf
-        start, end = lower[forth.source, 0], upper[forth.barred, 0]
-        share = 0.5 + _PAST_THE_MIDDLE if self._is_mirrored(forth) else self._middle
+        start, end = forth.start.used[0], upper[forth.barred, 0]
+        share = 0.5 + _PAST_THE_MIDDLE if mirrored else self._middle
         return float(start + share * (end - start)) if start > -math.inf else math.inf
 
     def _mirror(self, forth: Direction, labels: Labels) -> Labels:
-        """Forward labels as the backward labels of their reversed paths."""
-        assert self._opposite is not None
-        _, lower, upper, _ = forth.resources
+        """Forward labels as the backward labels of their reversed paths.
+
+        A backward label has not yet covered the items of its own node. So it has the bits of the
+        forward label's parent, and has not paid the cuts of the last link.
+        """
+        assert self.rules.mirror is not None
+        _, lower, upper, remembered = forth.resources
         made = labels.counts[MADE]
-        used, links = labels.used[:made] - (lower[0] + upper[0]), self._opposite[labels.link[:made]]
-        return labels._replace(used=used, link=links)
+        links, parents = labels.link[:made], labels.parent[:made].clip(0)
+        cost, bits = labels.cost[parents] + forth.weights[links], labels.bits[parents]
+        cost[0] = 0.0
+        bits[:, : remembered.shape[1]] &= remembered[forth.star.heads[links]]
+        used = labels.used[:made] - (lower[0] + upper[0])
+        return labels._replace(cost=cost, used=used, bits=bits, link=self.rules.mirror[0][links])
 
     def _move_middle(self, doublings: float) -> None:
         """Give more of the way to the forward search, if the backward one made more labels."""
@@ -223,95 +212,106 @@ class ResourceConstrainedPaths:
         moved = self._middle + SETTINGS.meeting_step * min(max(doublings, -most), most)
         self._middle = min(max(moved, least), 1 - least)
 
-    def __call__(
-        self,
-        weights: ArrayLike,
-        source: int,
-        target: int,
-        *,
-        count: int = 1,
-        exact: bool = True,
-        below: float = math.inf,
-        subset_rows: PricedRows = (),
-    ) -> tuple[Floats, Paths]:
-        """The costs and edges of up to ``count`` paths that cost less than ``below``.
+    def _passes(self, terms: Terms) -> Passes | None:
+        """One pass from each end, if the paths need obey nothing but the graph."""
+        rules = self.rules
+        if rules.order is None:
+            return None
+        return both_passes(rules.star, rules.order, terms.weights, rules.target)
 
-        The cheapest of all is first. The further paths are good ones, not the next best. Weights
-        may be negative, and an infinite one bars its edge. A path ends on first reaching the
-        target, which may be the source. With ``exact=False`` the search is quicker and may miss
-        the cheapest. ``subset_rows`` are :meth:`SubsetRowCuts.penalties`, on vertices other than
-        the path's ends. Within an oracle, a long search ends that oracle's call at the time limit.
-        """
-        if count < 1:
-            raise InputError("The count must be 1 or more")
-        forth, back = self._directions(weights, source, target, subset_rows)
-        most, halfway = self._max_labels, self._halfway(forth)
+    def cheapest(
+        self, memory: Memory, terms: Terms, count: int, below: float, *, exact: bool = True
+    ) -> tuple[Floats, Paths]:
+        """The costs and links of up to ``count`` paths below a cost, the cheapest of all first."""
+        passes, below = self._passes(terms), float(below)
+        if passes is not None and _passes_suffice(memory, terms):
+            rules = self.rules
+            return spread_paths(rules.star, passes, rules.target, rules.marks, count, below)
+        forth, back, mirrored = self._directions(memory, terms, passes, below)
+        most, halfway = self._max_labels, self._halfway(forth, mirrored)
         with _at_most(most):
-            if halfway == math.inf:
-                forward = forth.labels(most, exact=exact)
-                # With all its links barred, the backward search leaves just the empty path.
-                backward = back._replace(weights=back.weights + np.inf).labels(most)
+            forward = forth.labels(most, halfway, exact=exact, below=below)
+            if halfway == math.inf:  # Without links, the backward search leaves the empty path.
+                no_links = open_links(back.star, back.weights + np.inf)
+                backward = back._replace(star=no_links).labels(1)
+            elif mirrored:
+                backward = self._mirror(forth, forward)
             else:
-                forward = forth.labels(most, halfway, exact=exact)
-                backward = (
-                    self._mirror(forth, forward)
-                    if self._is_mirrored(forth)
-                    else back.labels(most, _OVERLAP * abs(halfway) - halfway, exact=exact)
-                )
+                backward = back.labels(most, _from_the_target(halfway), exact=exact, below=below)
         if exact:
             self.labels_made = int(forward.counts[MADE] + backward.counts[MADE])
+            self.work = int(forward.counts[WORK] + (0 if mirrored else backward.counts[WORK]))
             self._move_middle(math.log2(backward.counts[MADE] / forward.counts[MADE]))
-        return forth.joined(forward, backward, halfway, count, float(below))
+        completions = completions_of(backward)
+        return forth.joined(forward, backward, completions, halfway, count, below)
 
     def within(
-        self,
-        weights: ArrayLike,
-        source: int,
-        target: int,
-        below: float,
-        *,
-        subset_rows: PricedRows = (),
-        max_labels: int = 1_000_000,
-        listing_labels: int = 0,
-        true_costs: ArrayLike | None = None,
+        self, memory: Memory, terms: Terms, below: float, most_labels: int, listing: Listing
     ) -> Within | None:
-        """The edges, and perhaps the paths, that can cost less than ``below``.
+        """The links, and perhaps the paths, that can cost less than ``below``.
 
         Labels from each end bound the completions of those from the other. It is ``None`` if that
-        takes more than ``max_labels``. The paths are listed if ``listing_labels`` suffice. With
-        ``true_costs`` of the edges, one is left out if another through the same vertices truly
-        costs less.
+        takes too many labels, or if the user's own rules lower a cost, since the labels from the
+        target know nothing of those. The ``counts`` of the terms are left out, which keeps more.
         """
-        forth, back = self._directions(weights, source, target, subset_rows)
-        halfway, below = self._halfway(forth), float(below)
-        usable = np.zeros(len(forth.weights), bool)
-        costs = np.full(len(usable), np.nan)
-        costs = costs if true_costs is None else vector(true_costs, len(usable), "The true costs")
+        terms, below = terms._replace(counts=()), float(below)
+        passes = self._passes(terms)
+        if passes is not None and _passes_suffice(memory, terms):
+            return Within(passes.through < below, None)
+        memory = _with_together(memory, terms)
+        forth, back, mirrored = self._directions(memory, terms, passes, below)
+        halfway, usable = self._halfway(forth, mirrored), np.zeros(len(forth.weights), bool)
         try:
             # Each of three searches is bounded by the one before. The last covers whole paths, so
-            # it completes a label over just those edges that lie on a path below the cost.
+            # it completes a label over just those links that lie on a path below the cost.
             half = None
             if halfway < math.inf:
-                half = back.labels(max_labels, _OVERLAP * abs(halfway) - halfway)
-            forward = forth.labels(max_labels, guide=half, guided_from=halfway, below=below)
+                half = back.labels(most_labels, _from_the_target(halfway), below=below)
+            forward = forth.labels(most_labels, guide=half, guided_from=halfway, below=below)
+            if forward.counts[OWN_GAINS]:
+                return None
             backward = back.labels(
-                max_labels, guide=forward, guided_from=-math.inf, below=below, usable=usable
+                most_labels, guide=forward, guided_from=-math.inf, below=below, usable=usable
             )
         except TooManyLabels:
             return None
-        forth = forth._replace(weights=np.where(usable, forth.weights, np.inf))
+        if not listing.most_labels:
+            return Within(usable, None)
+        forth = self._directions(memory.with_everywhere(listing.items), terms, passes, below)[0]
+        forth = forth._replace(star=open_links(forth.star, np.where(usable, 0.0, np.inf)))
+        costs = np.full(len(usable), np.nan) if listing.true_costs is None else listing.true_costs
+        no_words = np.zeros(len(usable), np.uint64)
+        words = no_words if listing.signatures is None else listing.signatures
         try:
-            paths = (
-                forth.all_paths(listing_labels, backward, below, costs) if listing_labels else None
-            )
+            paths = forth.all_paths(listing.most_labels, backward, below, costs, words)
         except TooManyLabels:
-            paths = None
+            return Within(usable, None)
         return Within(usable, paths)
+
+    def costs_of(self, memory: Memory, terms: Terms, paths: Paths) -> Floats:
+        """The cost at which a search would find each path, or infinity if it never could."""
+        costs, counts = walked_costs(self.rules, _with_together(memory, terms), terms, paths)
+        check_own_rules(counts)
+        return costs
 
 
 def labels_from(star: Star, resources: Resources, weights: Floats, source: int) -> Labels:
-    """The labels of all paths from a source that are not dominated."""
-    no_cuts = penalties_of((), len(star.through))
-    search = Direction(star, resources.with_margins(source), no_cuts, weights, source)
+    """The labels of all paths from a source that are not dominated. They remember nothing."""
+    use, lower, upper, _ = resources = resources.with_margins(source)
+    kind, nothing = np.zeros(len(weights), np.int32), sparse.csr_array((1, 0), dtype=np.int32)
+    rules = Rules(
+        star=star,
+        source=source,
+        target=-1,
+        use=use,
+        lower=lower,
+        upper=upper,
+        start=lower[source],
+        kind=kind,
+        covered=nothing,
+    )
+    visits = visits_of(rules, Memory.empty(len(lower), nothing), Terms(weights))[0]
+    start = Start(rules.start, _NO_WORDS, _NO_WORDS)
+    search = Direction(star, resources, visits, weights, OwnCalls(), start, source)
     with _at_most(SETTINGS.most_labels):
         return search.labels(SETTINGS.most_labels)

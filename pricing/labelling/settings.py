@@ -1,4 +1,4 @@
-"""The tuning constants of labelling. None of them changes which path is the cheapest."""
+"""The tuning constants of labelling. None of them changes the cost of a path that is found."""
 
 from __future__ import annotations
 
@@ -10,10 +10,17 @@ class LabellingSettings(NamedTuple):
     """The labels for which a search has room at first. Most searches need no more."""
     most_labels: int = 20_000_000
     """A search gives up beyond this by default. So many take a few gigabytes."""
+    most_idle_links: int = 1000
+    """A path that gains on so many more links than there are nodes, with no resource to limit it,
+    is taken to go round for ever."""
+    most_shelves: int = 128
+    """Of each node. Each one is walked in a join, also if it is empty."""
+    most_cells: int = 4_000_000
+    """Of a table with a row for each node that only speeds a search up, and can be left out."""
     labels_per_bucket: int = 8
-    """Completions get a bucket for so many labels of a node. With fewer, empty ones cost time."""
+    """Completions get a bucket for so many labels of a shelf. With fewer, empty ones cost time."""
     most_buckets: int = 32
-    """Each completion test may walk down all buckets of a node, which limits their use."""
+    """Each completion test may walk down all buckets of a shelf, which limits their use."""
     most_slots: int = 1_000_000
     """Of the hash table in listing. It is cleared for each listing, so it should not be huge."""
     meeting_step: float = 0.02

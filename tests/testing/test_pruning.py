@@ -19,10 +19,12 @@ from colgen.generation.lagrangian import Lagrangian
 from colgen.generation.monitor import Monitor
 from colgen.lp.mip import Mip
 from colgen.models import classic
-from colgen.models.classic._routing import edges
-from colgen.pricing import ResourceConstrainedPaths, SubsetRowCuts
+from colgen.pricing import SubsetRowCuts
 from colgen.pricing.labelling import labels
+from colgen.pricing.labelling.search import PathSearch
 from colgen.pricing.packing import independent_sets
+from colgen.pricing.routes.branching import PathBranching
+from colgen.pricing.routes.cuts.capacity_cuts import CapacityCuts
 from colgen.search import branching
 from colgen.search.tree import SearchTree
 from tests.block_models import draw_model
@@ -46,8 +48,8 @@ def test_all_ways_are_tried():
         "without ageing",
         "without fixing",
         "without enumeration",
-        "without cut family 0 (EdgeCuts)",
-        "without cut family 1 (RoutePricing.subset_rows)",
+        "without cut family 0 (capacity cuts)",
+        "without cut family 1 (subset rows)",
         "without integral_objective",
         "without strong branching",
         "without a start or own heuristics",
@@ -140,11 +142,11 @@ BUGS = {
         ("decomposition", {}, "The oracle"),
     ),
     "arc fixing": (
-        after(ResourceConstrainedPaths, "within", too_few_edges),
+        after(PathSearch, "within", too_few_edges),
         ("depots", {}, "The fixing of 'depot"),
     ),
     "listing routes": (
-        after(ResourceConstrainedPaths, "within", shorter_list),
+        after(PathSearch, "within", shorter_list),
         ("depots", {}, "The fixing of 'depot.* listed routes"),
     ),
     "fixing items": (
@@ -164,12 +166,12 @@ BUGS = {
         ("depots", {}, "A cut of the family RoutePricing.subset_rows"),
     ),
     "capacity cuts": (
-        after(edges.EdgeCuts, "separate", stricter),
-        ("vehicle_routing", NO_START, "A cut of the family EdgeCuts"),
+        after(CapacityCuts, "separate", stricter),
+        ("vehicle_routing", NO_START, "A cut of the family capacity cuts"),
     ),
     "edge branching": (
-        after(edges.EdgeBranching, "candidates", first_child_twice),
-        ("vehicle_routing", {"cut_families": ()} | NO_START, "The branching decision.*Edge"),
+        after(PathBranching, "candidates", first_child_twice),
+        ("vehicle_routing", {"cut_families": ()} | NO_START, "The branching decision.*step"),
     ),
     "Ryan-Foster branching": (
         after(colgen.RyanFoster, "candidates", first_child_twice),
@@ -205,7 +207,12 @@ def first_failure(kind, run):
     pytest.fail("The bug was not caught")
 
 
-AFTER_A_SOLUTION = ["enumerating knapsacks", "the MIP over enumerated columns"]
+AFTER_A_SOLUTION = [
+    "arc fixing",
+    "listing routes",
+    "enumerating knapsacks",
+    "the MIP over enumerated columns",
+]
 """These act only between a first solution and the best one, so they need a second-best start."""
 
 

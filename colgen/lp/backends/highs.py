@@ -122,6 +122,16 @@ class HighsBackend:
         solution = highs.getSolution()
         return LinearAnswer(verdict, _array(solution.col_value), _array(solution.row_dual))
 
+    def solve_centrally(self, clock: Clock) -> LinearAnswer:
+        """By interior point without crossover, which ends amid all optimal values and duals."""
+        highs = self._highs
+        set_options(highs, time_limit=highs.getRunTime() + clock.remaining, presolve="off")
+        set_options(highs, run_crossover="off", ipm_optimality_tolerance=_TOLERANCE)
+        if self._run("ipm", _DUAL, clock) != "optimal":
+            return LinearAnswer("unknown")
+        solution = highs.getSolution()
+        return LinearAnswer("optimal", _array(solution.col_value), _array(solution.row_dual))
+
     def probe(self, clock: Clock) -> float | None:
         highs = self._highs
         basis = highs.getBasis()

@@ -1,1 +1,1 @@
-"""The parts of ``vehicle_routing``: its files, its cuts and branching, and its first solution."""
+"""The files of ``vehicle_routing``."""

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import colgen
 from colgen.models.classic import vehicle_routing
-from colgen.pricing import RoutePricing
+from tests.path_cases import with_settings
 
 CVRP = """NAME : tiny
 COMMENT : (No of trucks: 2, Optimal value: 0)
@@ -89,10 +89,9 @@ def test_equals_brute_force_with_each_technique_on_or_off(seed, kind, listing, n
         "strong_branching": False,
         "smoothing": 0,
     }
-    pricing = functools.partial(RoutePricing, listing_labels=listing[0], mip_routes=listing[1])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(vehicle_routing, "RoutePricing", pricing)
-        patch.setattr(vehicle_routing, "_NEIGHBOURS", neighbours)
+        effort = {"listing_labels": listing[0], "mip_routes": listing[1]}
+        with_settings(patch, first_neighbours=neighbours, **effort)
         result = vehicle_routing.solve(instance, **{name: settings[name] for name in off})
     best = brute_force(instance)
     assert result.status == ("optimal" if best < math.inf else "infeasible")

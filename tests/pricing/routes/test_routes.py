@@ -13,7 +13,7 @@ import colgen
 from colgen import testing
 from colgen.pricing import OwnResources, ResourceConstrainedPaths, RoutePricing, SubsetRowCuts
 from colgen.pricing.labelling.own_resources import with_checked_state
-from colgen.pricing.routes.items import items_by_block
+from colgen.pricing.routes.cuts.stop_items import items_by_block
 
 
 def depot(master, rows, vertices, *, size=4, wrong=None, **search):

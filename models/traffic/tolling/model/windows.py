@@ -11,12 +11,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
+from colgen.errors import SolverError
 from colgen.pricing.compiling import compiled, inner
 from colgen.pricing.graphs.star import star_of
-from colgen.pricing.labelling.directions import Direction, TooManyLabels
-from colgen.pricing.labelling.labels import Resources
-from colgen.pricing.labelling.penalties import penalties_of
+from colgen.pricing.labelling.memory import Memory
+from colgen.pricing.labelling.rules import Rules
+from colgen.pricing.labelling.search import PathSearch
+from colgen.pricing.labelling.visits import Terms
 from colgen.support.arrays import Floats, Ints
 
 from .fork_graph import ForkGraph
@@ -28,7 +31,7 @@ _SLICES = 256  # Of the times at a node. The heuristic's work and its accuracy g
 
 def _resources(
     fork: ForkGraph, reverse: ForkGraph, times: Floats, low: float, high: float
-) -> Resources:
+) -> tuple[Floats, Floats, Floats]:
     """Time and negated time as resources, with limits that confine a whole subpath to the window.
 
     The upper limits drop a label that no way to the exit brings into the window. A label that is
@@ -47,8 +50,7 @@ def _resources(
     lower = np.clip([most - latest, soonest - least], [early, -late], [late, -early]) - margin
     upper = np.minimum([most - soonest, latest - least], [late + margin, margin - early])
     lower[:, 0] = 0.0  # Paths start with these amounts.
-    remembered = np.full((nodes, (nodes + 63) // 64 * fork.has_cycles), 2**64 - 1, np.uint64)
-    return Resources(np.outer(times, [1.0, -1.0]), lower.T.copy(), upper.T.copy(), remembered)
+    return np.outer(times, [1.0, -1.0]), lower.T.copy(), upper.T.copy()
 
 
 def cheapest_in_window(
@@ -66,20 +68,28 @@ def cheapest_in_window(
     star = star_of(tails, heads, np.ones(last + 1, bool))
     reversed_star = star_of(heads, tails, star.through)
     reverse = ForkGraph(reversed_star, np.arange(len(links)), (last, 0), times[links])
-    resources, no_cuts = (
-        _resources(fork, reverse, times[links], low, high),
-        penalties_of((), last + 1),
+    use, lower, upper = _resources(fork, reverse, times[links], low, high)
+    each_node = sparse.eye_array(last + 1, dtype=np.int32, format="csr")
+    rules = Rules(
+        star=star,
+        source=0,
+        target=last,
+        use=use,
+        lower=lower,
+        upper=upper,
+        start=lower[0],
+        kind=heads.astype(np.int32),
+        covered=each_node,
     )
-    mirrored = resources._replace(lower=-resources.upper, upper=-resources.lower)
-    forth = Direction(star, resources, no_cuts, costs, 0, last)
-    back = Direction(reversed_star, mirrored, no_cuts, costs, last, 0)
-    halfway = resources.upper[last, 0] / 2
+    memory = Memory.empty(last + 1, each_node)
+    if fork.has_cycles:
+        memory = memory.with_everywhere(np.arange(last + 1))
     try:
-        forward = forth.labels(_MOST_LABELS, halfway)
-        backward = back.labels(_MOST_LABELS, _ROUNDING * halfway - halfway)
-    except TooManyLabels:
+        _, cheapest = PathSearch(rules, _MOST_LABELS, first_item=0).cheapest(
+            memory, Terms(costs), 1, np.inf
+        )
+    except SolverError:  # It has made too many labels.
         return WindowSearch([fork], times).cheapest(weights, low, high)
-    _, cheapest = forth.joined(forward, backward, halfway, 1, np.inf)
     return links[cheapest.links].tolist() or None
 
 

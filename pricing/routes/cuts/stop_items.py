@@ -17,7 +17,7 @@ from colgen.errors import InputError
 from colgen.problem.solution import Solution
 from colgen.support.arrays import Hashes, Ints, owners, random_hashes
 
-from ..graphs.paths import Paths
+from ...graphs.paths import Paths
 
 _LATEST_COLUMNS = 1000
 """Of a block, so many are compared beside those in use. More would seldom tell more stops apart."""

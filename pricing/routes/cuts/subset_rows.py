@@ -24,24 +24,34 @@ from colgen.problem.solution import Solution
 from colgen.support.arrays import Bools, Floats, Ints
 from colgen.support.tolerances import INTEGRALITY
 
-from ..compiling import compiled
-from ..labelling.penalties import SubsetRow, membership
-from .items import Item, items_by_block, stops_in
+from ...compiling import compiled
+from ...graphs.paths import Paths
+from ...labelling.visits import SubsetRow, membership
+from .stop_items import Item, items_by_block, stops_in
 
+PER_ROUND, PER_ITEM = 40, 4  # The most cuts that a round adds, in all and with any one item.
 _LEAST_VIOLATION = 0.05  # A cut that is violated by less slows pricing down for next to no gain.
 
 
 @compiled
-def _entries(first: Ints, visits: Ints, members: Bools, memory: Bools, entries: Floats) -> None:
-    """Walk each column's stops for each cut, and count every second member within the memory."""
+def _entries(first: Ints, visits: Ints, members: Ints, memory: Bools, entries: Floats) -> None:
+    """Walk each column's visits for each cut, and count every second member within the memory."""
     for cut in range(len(members)):
         for column in range(len(first) - 1):
-            odd = False
+            count = 0
             for at in range(first[column], first[column + 1]):
-                odd &= memory[cut, visits[at]]
-                if members[cut, visits[at]]:
-                    entries[cut, column] += odd
-                    odd = not odd
+                count = count * memory[cut, visits[at]] + members[cut, visits[at]]
+                entries[cut, column] += count >> 1
+                count &= 1
+
+
+def entries_of(visits: Paths, members: Ints | Bools, memory: Bools) -> Floats:
+    """A row for each cut. The tables have a row for each kind of visit, and a column for each cut:
+    how many members such a visit covers, and whether it is in the memory."""
+    entries = np.zeros((members.shape[1], len(visits)))
+    tables = np.ascontiguousarray(members.T, np.int32), np.ascontiguousarray(memory.T)
+    _entries(visits.first, visits.links, *tables, entries)
+    return entries
 
 
 @compiled
@@ -49,8 +59,8 @@ def _best_thirds(counts: Ints, values: Floats, third: Ints, load: Floats) -> Non
     """For each two items that share a column, find the third that gives their cut the most load.
 
     The load is the cut's left side with full memory. It is written only where it exceeds what
-    ``load`` holds. Two items that share no column can be skipped: a violated cut has some two
-    members that do share one, and is found from those.
+    ``load`` holds. Two items that share no column are skipped: unless columns repeat an item, a
+    violated cut has some two members that do share one, and is found from those.
     """
     rows, columns = counts.shape
     for one in range(rows):
@@ -67,7 +77,28 @@ def _best_thirds(counts: Ints, values: Floats, third: Ints, load: Floats) -> Non
                     third[one, other], load[one, other] = last, total
 
 
-def _least_memory(members: Sequence[int], routes: Sequence[Sequence[int]]) -> set[int]:
+def violated_triples(
+    counts: Ints, values: Floats, per_round: int, per_item: int
+) -> Iterator[list[int]]:
+    """Positions of three items each, the most violated first, within the limits of a round.
+
+    ``counts`` has each item's visits by each fractional route, and ``values`` those routes' values.
+    """
+    size, least = len(counts), 1 + _LEAST_VIOLATION
+    third, load = np.zeros((size, size), np.int64), np.full((size, size), least)
+    _best_thirds(counts, values, third, load)
+    found, uses = set[tuple[int, ...]](), np.zeros(size, int)
+    for at in (-load).argsort(axis=None, kind="stable")[: (load > least).sum()]:
+        triple = sorted([*divmod(int(at), size), int(third.flat[at])])
+        if tuple(triple) not in found and uses[triple].max() < per_item:
+            uses[triple] += 1
+            found.add(tuple(triple))
+            yield triple
+        if len(found) == per_round:
+            return
+
+
+def least_memory(members: Sequence[int], routes: Sequence[Sequence[int]]) -> set[int]:
     """The members, and all that these routes visit between two members that count as a pair."""
     memory = set(members)
     for visits in routes:
@@ -127,7 +158,7 @@ class _Fractions:
         for block, item_of in self._items.items():
             own = tuple(stop for stop, item in item_of.items() if item in members)
             if len(own) >= 2:
-                own_members[block], memories[block] = own, _least_memory(own, self.routes[block])
+                own_members[block], memories[block] = own, least_memory(own, self.routes[block])
                 remembered.update(map(item_of.get, memories[block]))
         for block, memory in memories.items():
             memory.update(stop for stop, item in self._items[block].items() if item in remembered)
@@ -153,27 +184,8 @@ class SubsetRowCuts:
         The most cuts that a round adds, in all and with any one item.
     """
 
-    def __init__(self, *, per_round: int = 40, per_item: int = 4) -> None:
-        self._per_round, self._per_item = per_round, per_item
-
-    def _violated_triples(self, counts: Ints, values: Floats) -> Iterator[list[int]]:
-        """Positions of three items each, the most violated first, within the limits of a round.
-
-        ``counts`` has each item's visits by each fractional route, and ``values`` those routes'
-        values.
-        """
-        size, least = len(counts), 1 + _LEAST_VIOLATION
-        third, load = np.zeros((size, size), np.int64), np.full((size, size), least)
-        _best_thirds(counts, values, third, load)
-        found, uses = set[tuple[int, ...]](), np.zeros(size, int)
-        for at in (-load).argsort(axis=None, kind="stable")[: (load > least).sum()]:
-            triple = sorted([*divmod(int(at), size), int(third.flat[at])])
-            if tuple(triple) not in found and uses[triple].max() < self._per_item:
-                uses[triple] += 1
-                found.add(tuple(triple))
-                yield triple
-            if len(found) == self._per_round:
-                return
+    def __init__(self, *, per_round: int = PER_ROUND, per_item: int = PER_ITEM) -> None:
+        self._limits = per_round, per_item
 
     def _cut(self, rows: Mapping[str | None, SubsetRow], blocks: int) -> Cut:
         """One cut from its part in each block. In a solve of one block, that part is the cut."""
@@ -189,7 +201,7 @@ class SubsetRowCuts:
         fractions, blocks = _Fractions(solution), len(solution.pool.block_names) - 1
         found = (
             fractions.subset_rows({fractions.items[at] for at in triple})
-            for triple in self._violated_triples(fractions.counts, fractions.values)
+            for triple in violated_triples(fractions.counts, fractions.values, *self._limits)
         )
         return [self._cut(rows, blocks) for rows in found if rows]
 
@@ -198,9 +210,7 @@ class SubsetRowCuts:
         stops = stops_in(data)
         size = int(stops.links.max(initial=0)) + 1
         members, memory = membership([cut.name for cut in cuts], size)
-        entries = np.zeros((len(cuts), len(stops)))
-        _entries(stops.first, stops.links, members, memory, entries)
-        return entries
+        return entries_of(stops, members.T, memory.T)
 
     def penalties(self, duals: Duals) -> list[tuple[SubsetRow, float]]:
         """Each of these cuts with a dual, and by how much it makes a column's reduced cost worse.

@@ -1,0 +1,36 @@
+"""Takes the columns, solutions and duals that heuristics have before the root."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..generation.loop import Loop
+from ..lp import checking, storing
+from ..problem.extensions import HeadStart
+from .proposals import MIP_NODES, Proposals
+
+
+def _take(start: HeadStart, loop: Loop, proposals: Proposals) -> None:
+    restricted, monitor = loop.restricted, loop.monitor
+    weights = np.zeros(sum(len(batch.data or ()) for batch in start.columns))
+    indices, values = storing.store_batches(
+        restricted, start.columns, weights if start.values is None else start.values
+    )
+    if len(waiting := indices[restricted.waiting[indices]]):
+        restricted.activate(waiting)
+    if start.values is not None and len(restricted.static_lower):
+        proposals.restricted_mip(indices, MIP_NODES, proposals.allowance())
+    elif start.values is not None:
+        proposals.submit(np.empty(0), indices, values)
+    if start.duals is not None:
+        loop.start_from(start.duals)
+        if (point := checking.solve(restricted, monitor.clock)).feasible:
+            monitor.record(point, len(waiting), 0.0)
+
+
+def take_head_starts(loop: Loop, proposals: Proposals) -> None:
+    """From each primal heuristic that has a method ``head_starts(clock)``."""
+    for heuristic in loop.monitor.options.heuristics:
+        if hasattr(heuristic, "head_starts"):
+            for start in heuristic.head_starts(loop.monitor.whole_clock):
+                _take(start, loop, proposals)

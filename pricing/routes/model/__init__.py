@@ -1,0 +1,1 @@
+"""What a block of paths is: its statement, its usable edges, its items and its columns."""

@@ -1,0 +1,1 @@
+"""Pricing, edge fixing and enumeration for routes. Start at ``route_oracles``."""

@@ -1,0 +1,1 @@
+"""Solutions and duals from before the root. Start at ``first_solution``."""
