@@ -87,8 +87,8 @@ class Loop:
             cut_rows.keep_centre(restricted, *self._given_proof)
             monitor.bound.raise_by_pricing(restricted.node, found[0], found[1])
 
-    def sample(self, most_rounds: int) -> float:
-        """The LP's objective after a few rounds of each block's first oracle, as a mere guide."""
+    def sample(self, most_rounds: int) -> Point:
+        """The LP's answer after a few rounds of each block's first oracle, as a mere guide."""
         restricted, clock = self.restricted, self.monitor.clock
         point = checking.solve(restricted, clock)
         for _ in range(most_rounds):
@@ -99,7 +99,7 @@ class Loop:
                 break
             restricted.activate(improving)
             point = checking.solve(restricted, clock)
-        return point.objective
+        return point
 
     def _generate(self, good_enough: Callable[[Point, float], bool]) -> Outcome:
         restricted, monitor = self.restricted, self.monitor

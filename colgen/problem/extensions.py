@@ -90,7 +90,7 @@ class HeadStart(NamedTuple):
 
     columns: Sequence[ColumnBatch]
     values: Floats | None
-    """Of those columns, if they are meant as a solution."""
+    """Of those columns, if they are meant as a solution. The unused ones stay in the pool."""
     duals: Floats | None = None
     """Good ones of the master's own rows, as if minimising."""
 

@@ -1,4 +1,4 @@
-"""Takes the columns, solutions and duals that heuristics have before the root."""
+"""Takes the columns, solutions and duals that heuristics have before the root, and later."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from ..generation.loop import Loop
 from ..lp import checking, storing
+from ..lp.restricted import Point
 from ..problem.extensions import HeadStart
 from .proposals import MIP_NODES, Proposals
 
@@ -16,7 +17,8 @@ def _take(start: HeadStart, loop: Loop, proposals: Proposals) -> None:
     indices, values = storing.store_batches(
         restricted, start.columns, weights if start.values is None else start.values
     )
-    if len(waiting := indices[restricted.waiting[indices]]):
+    wanted = indices if start.values is None else indices[values > 0]
+    if len(waiting := wanted[restricted.waiting[wanted]]):
         restricted.activate(waiting)
     if start.values is not None and len(restricted.static_lower):
         proposals.restricted_mip(indices, MIP_NODES, proposals.allowance())
@@ -33,4 +35,14 @@ def take_head_starts(loop: Loop, proposals: Proposals) -> None:
     for heuristic in loop.monitor.options.heuristics:
         if hasattr(heuristic, "head_starts"):
             for start in heuristic.head_starts(loop.monitor.whole_clock):
+                _take(start, loop, proposals)
+
+
+def take_restarts(loop: Loop, proposals: Proposals, point: Point) -> None:
+    """From each primal heuristic that has a method ``restart(solution, clock)``."""
+    for heuristic in loop.monitor.options.heuristics:
+        if hasattr(heuristic, "restart"):
+            with proposals.timed():
+                start = heuristic.restart(loop.monitor.solution_at(point), proposals.allowance())
+            if start is not None:
                 _take(start, loop, proposals)

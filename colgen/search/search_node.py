@@ -20,7 +20,7 @@ from ..problem.solution import Solution
 from ..support.arrays import Bools, vector
 from .proposals import MIP_NODES, Proposals
 
-_INFEASIBLE_ROUNDS = 10
+_INFEASIBLE_ROUNDS, _QUICK_ROUNDS = 10, 30
 
 
 class SolvedNode:
@@ -73,8 +73,16 @@ class SolvedNode:
         return self._proposals.submit(stated, indices, values)
 
     def _solve_child(self) -> Point:
-        """A child that is slow to become feasible is given up, since a proof is of no use here."""
+        """A child that is slow to become feasible is given up, since a proof is of no use here.
+
+        Once there is a solution to fall back on, the quickest oracles will do, if they suffice to
+        make the child feasible.
+        """
         monitor, infeasible_rounds = self._monitor, itertools.count(1)
+        if monitor.best is not None and self._loop.oracles.stages > 1:
+            monitor.check_limits()
+            if (point := self._loop.sample(_QUICK_ROUNDS)).feasible:
+                return point
 
         def good_enough(point: Point, bound: float) -> bool:
             if not point.feasible:

@@ -16,6 +16,7 @@ from ..problem.extensions import Child
 _TRIED_AT_ROOT, _TRIED = 30, 8  # Candidates whose children's LPs are solved, without pricing.
 _PRICED, _PRICING_ROUNDS = 3, 4  # The best of those, and the rounds that each child gets,
 _PRICING_SHARE = 0.15  # as long as that has taken no more of the time.
+_DECISIVE_SCORE = 0.5  # The product of the shares of the gap that the children gain.
 
 
 class Candidate(NamedTuple):
@@ -53,7 +54,7 @@ class StrongBranching:
     def _priced(self, child: Node) -> float:
         started = perf_counter()
         is_possible = entering.enter(self._restricted, child)
-        value = self._loop.sample(_PRICING_ROUNDS) if is_possible else math.inf
+        value = self._loop.sample(_PRICING_ROUNDS).objective if is_possible else math.inf
         self._pricing_seconds += perf_counter() - started
         return value
 
@@ -73,6 +74,16 @@ class StrongBranching:
             if math.isfinite(gains[-1]):
                 self._observe(candidate.key, at, gains[-1])
         return self._score(gains, point)
+
+    def is_decisive(self, node: Node, point: Point, candidate: Candidate) -> bool:
+        """Whether branching seems to close most of the gap, as on a fleet that is paid by the
+        vehicle. Cuts would then make pricing slow for a gain that the children get for nothing."""
+        if not self._restricted.has_costs or not self._may_price():
+            return False
+        return self._tried(node, point, candidate, self._priced) >= _DECISIVE_SCORE
+
+    def _may_price(self) -> bool:
+        return self._pricing_seconds <= _PRICING_SHARE * self._monitor.clock.elapsed
 
     def choose(self, node: Node, point: Point, candidates: Sequence[Candidate]) -> Candidate:
         """The candidates come most fractional first."""
@@ -97,6 +108,6 @@ class StrongBranching:
             if self._monitor.clock.expired:
                 break
         finalists = [each for _, each in sorted(scored, key=lambda each: -each[0])[:_PRICED]]
-        if self._pricing_seconds > _PRICING_SHARE * self._monitor.clock.elapsed:
+        if not self._may_price():
             return finalists[0]
         return max(finalists, key=lambda each: self._tried(node, point, each, self._priced))

@@ -18,6 +18,7 @@ from ..lp.restricted import Point
 from ..problem.extensions import BranchingRule, Child
 from ..support.arrays import Floats, Ints, totals
 from ..support.tolerances import INTEGRALITY, distances_to_whole
+from .head_starts import take_restarts
 from .heuristics import OF_METHOD
 from .narrowing import Narrowing
 from .proposals import MIP_NODES, Proposals
@@ -103,23 +104,32 @@ class SearchTree:
         """Generate columns, and again after each round of fixing or of cuts."""
         self._cutting.start_node()
         self._loop.ascend()
+        may_skip_cuts = bool(self._options.cut_families) and self._options.strong_branching
         while True:
             outcome = self._loop.run(self._good_enough)
             point = outcome.point
             if not point.feasible or self._proposals.accepts(point) or self._is_done(node, point):
                 return outcome
+            if may_skip_cuts and (candidates := self._ranges(node, point, INTEGRALITY)):
+                if self._strong.is_decisive(node, point, candidates[0]):
+                    return outcome
+                may_skip_cuts = False
+                entering.enter(self._restricted, node)
+                continue
+            may_skip_cuts = False
             if self._narrowing.fix(node, outcome):
                 continue
             self._narrowing.close(node, outcome)
             if self._cut_off(node.bound) or not self._cutting.tighten(point):
                 return outcome
-            self._improve_between_cuts()
+            self._improve_between_cuts(point)
 
-    def _improve_between_cuts(self) -> None:
+    def _improve_between_cuts(self, point: Point) -> None:
         """A long node would else go without a better solution, and so without fixing."""
         elapsed, credit = self._monitor.clock.elapsed, self._proposals.credit()
         if credit >= _CUTTING_CREDIT and elapsed >= self._next_mip_at:
             self._next_mip_at = 1.5 * elapsed
+            take_restarts(self._loop, self._proposals, point)
             self._proposals.mip_near_centre()
 
     def _is_done(self, node: Node, point: Point) -> bool:
@@ -163,6 +173,7 @@ class SearchTree:
 
     def _improve(self, node: Node, point: Point) -> None:
         self._next_heuristics_at = max(10, 2 * self._monitor.nodes)
+        take_restarts(self._loop, self._proposals, point)
         solved = SolvedNode(self._loop, self._proposals, node, point)
         for heuristic in (*self._options.heuristics, *OF_METHOD[self._options.method]):
             if not self._cut_off(node.bound):

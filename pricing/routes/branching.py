@@ -120,7 +120,7 @@ class PathBranching:
             flows[network] = links, totals(position, values.repeat(paths.lengths), len(links))
         by_items = [self._by_group(name, flows) for name in ("item", "item in a block", "step")]
         levels: list[Callable[[], Candidates]] = [
-            lambda: _in_turns(*by_items, self._by_position(flows)),
+            lambda: _in_turns(self._by_cost(flows), *by_items, self._by_position(flows)),
             lambda: self._by_group("edge", flows),
             lambda: self._by_group("arc", flows),
             lambda: self._by_pairs_of_items(solution),
@@ -228,6 +228,29 @@ class PathBranching:
                 early = own[rank[network.star.tails[own]] <= last]
                 key = "early", network.number, item
                 yield key, self._children((*key, last), {network: early}, flow, item)
+
+    def _by_cost(self, flows: Flows) -> Candidates:
+        """An item that is covered on many vertices is covered by a cheap edge, or by a dear one.
+
+        The first candidates are those whose two sides differ most in what they now cost.
+        """
+        for network, (links, values) in flows.items():
+            costs, items, splits = network.sign * network.stated.costs, network.rules.first_item, []
+            for item in np.intersect1d(items[links], network.is_spread.nonzero()[0]).tolist():
+                own = items[links] == item
+                levels, position = np.unique(costs[links[own]], return_inverse=True)
+                flow = totals(position, values[own], len(levels))
+                below, paid = flow.cumsum()[:-1], (flow * levels).cumsum()
+                spread = np.where(is_whole(below), 0, below * paid[-1] - flow.sum() * paid[:-1])
+                if spread.any():
+                    at = int(spread.argmax())
+                    most = (levels[at] + levels[at + 1]) / 2
+                    splits.append((float(spread[at]), item, float(most), float(below[at])))
+            for _, item, most, flow in sorted(splits, reverse=True):
+                own = network.links_covering(item)
+                cheap = own[(items[own] == item) & (costs[own] <= most)]
+                key = "cheap", network.number, item
+                yield key, self._children((*key, most), {network: cheap}, flow, item)
 
     def _by_pairs_of_items(self, solution: Solution) -> Candidates:
         shared: dict[tuple[int, int], float] = defaultdict(float)

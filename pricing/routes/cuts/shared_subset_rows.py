@@ -39,7 +39,7 @@ class SharedSubsetRows:
     __name__ = "subset rows"
 
     def __init__(self, networks: Sequence[Network], efforts: Sequence[Effort]) -> None:
-        self._networks = {each.number: each for each in networks if not each.is_plain_flow}
+        self._networks = {each.number: each for each in networks if not each.is_flow}
         self._efforts = efforts
         self.is_useful = any(each.covering.nnz for each in self._networks.values())
 

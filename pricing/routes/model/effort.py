@@ -27,6 +27,8 @@ class RouteSettings(NamedTuple):
     """An ng-neighbourhood grows no larger, since each neighbour can double a vertex's labels."""
     narrower_gap: float = 0.9
     """Edges are fixed again once the gap has shrunk to this share. Sooner, too few would go."""
+    narrower_for_listing: float = 0.7
+    """The same for another attempt to list the routes, since one that fails takes the longest."""
     easy_work: int = 100_000
     """An exact search with less work takes about as long as calling any search does."""
     growing_work: int = 3_000_000

@@ -66,6 +66,8 @@ class Remaining(OnPaths):
     """The edge against each edge, if a listed route stands for its reverse too."""
     gap: float = math.inf
     """The node's gap when edges were last fixed."""
+    listing_gap: float = math.inf
+    """The node's gap when listing the routes was last tried."""
     listed: Paths | None = None
     """All routes that are left, once they are few enough to list. No search is needed then."""
 

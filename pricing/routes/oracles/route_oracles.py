@@ -219,7 +219,10 @@ class RouteOracles(ABC):
         edges, listed, true_costs = left.edges, left.listed, listing.true_costs
         if true_costs is not None:  # A row that is yet to come may tell two rivals apart.
             true_costs = None if duals.rows_may_come else duals.sign * true_costs
-        most_labels = listing.most_labels if self._elementary else 0
+        tries = self._elementary and duals.gap < SETTINGS.narrower_for_listing * left.listing_gap
+        most_labels, listing_gap = (
+            (listing.most_labels, duals.gap) if tries else (0, left.listing_gap)
+        )
         listing = listing._replace(most_labels=most_labels, true_costs=true_costs)
         most = self._effort.labels_for_fixing
         if listed is not None:
@@ -228,7 +231,9 @@ class RouteOracles(ABC):
             edges, listed = found
             if prices.is_reversible:  # Its column may run the other way than was found.
                 edges = edges | edges[left.opposite]
-        return attrs.evolve(left, edges=edges, listed=listed, gap=duals.gap)
+        return attrs.evolve(
+            left, edges=edges, listed=listed, gap=duals.gap, listing_gap=listing_gap
+        )
 
     def _fixing(self, duals: Duals, solution: Solution) -> list[Remaining] | None:
         """The block's fixing, or ``None`` if nothing changes.

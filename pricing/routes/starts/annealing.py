@@ -407,6 +407,9 @@ def anneal(
     try steps on, and the best."""
     current, trial, best = plans
     np.random.seed(seed)
+    for route in range(len(scratch.changed)):  # The caller may have written stops of its own.
+        _refresh(tables, scratch, current, route)
+    _copy(current, trial, scratch.changed, steps > 0)
     cost, least = _cost(tables, scratch, current), _cost(tables, scratch, best)
     while steps > 0 and work > 0:
         for route in range(len(scratch.changed)):

@@ -1,29 +1,35 @@
 """A first solution for blocks of paths, so that even a short solve returns a real plan.
 
-The plan comes from ruin and recreate. Every path is tested against its block's rules before it is
-offered, and the engine tests the rows.
+The plan comes from ruin and recreate. Later runs start from the paths of an LP's solution, which
+knows better than any local step how many paths each block should have, and roughly where. The paths
+of the plans on the way go to the pool too, since the engine's MIPs often combine them into a better
+plan. Every path is tested against its block's rules, and the engine tests the rows.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from colgen.problem.extensions import HeadStart, SearchNode
+from colgen.problem.solution import Solution
 from colgen.problem.statement import Statement
 from colgen.support.arrays import Floats, Ints
 from colgen.support.clock import Clock
 
 from ...graphs.paths import Paths
 from ...labelling.labels import COUNTS
+from ..cuts.families import paths_in_use
 from ..model.network import Network
 from ..model.packing_rows import Packing
 from .annealing import Plan, Scratch, Tables, anneal
 from .flow_start import FlowStart
-from .places import Places, tables_by_ways
+from .places import Places, places_of_links, tables_by_ways
 from .ways import links_along
 
 
@@ -35,10 +41,14 @@ class AnnealingSettings(NamedTuple):
     """Positions tried in all, which is a few seconds."""
     greedy_steps: int = 20
     """These come first, without heat, and whatever the time limit."""
-    stages: int = 60
-    """The heat is the same within a stage, and the clock is read between them."""
+    stages: int = 200
+    """The heat is the same within a stage. Between two, the clock is read and the plan noted."""
+    most_others: int = 2_000
+    """The paths of other plans that a run leaves in the pool. The latest are the best."""
     first_heat: float = 4.0
     """Times the cost of a link to one of the ``near`` places."""
+    later_heat: float = 1.0
+    """The same for a start from an LP's solution, whose outline more heat would melt."""
     near: int = 5
     cooling: float = 0.01
     """The last heat, as a share of the first."""
@@ -49,8 +59,22 @@ class AnnealingSettings(NamedTuple):
 
 
 SETTINGS = AnnealingSettings()
-Routes = list[list[Ints]]
-"""For each block, the links of each of its paths."""
+Route = tuple[int, tuple[int, ...]]
+"""A block, and the places of one of its paths, with place 0 at both ends."""
+
+
+def _routes_in(plan: Plan) -> list[Route]:
+    return [
+        (int(plan.blocks[at]), tuple(plan.stops[at, : plan.lengths[at] + 2].tolist()))
+        for at in plan.lengths.nonzero()[0]
+    ]
+
+
+def _links_of(route: Route, tables: Tables) -> Ints:
+    block, stops = route
+    if len(tables.ways.offsets):
+        return links_along(tables.ways, block, stops[1:])
+    return tables.links[block, stops[:-1], stops[1:]]
 
 
 def _left_out(master: Statement, packing: Packing) -> Floats:
@@ -87,7 +111,7 @@ def _typical_cost(tables: Tables, plan: Plan) -> float:
 
 
 class FirstSolutions:
-    """A primal heuristic that does all its work before the root, as head starts."""
+    """A primal heuristic that does all its work as head starts."""
 
     def __init__(
         self,
@@ -101,9 +125,16 @@ class FirstSolutions:
         self._master, self._networks = master, networks
         self._packing, self._flows = packing, flows
         self._integer, self._constructs = integer, constructs
+        self._seeds = itertools.count()
 
     def __call__(self, node: SearchNode, /) -> None:
-        """In the search, the engine's own dives and MIPs take over."""
+        """It needs no more of a node than ``restart`` is given."""
+
+    @cached_property
+    def _tables(self) -> Tables | None:
+        networks, left_out = self._networks, _left_out(self._master, self._packing)
+        by_vertex = Places(networks, self._packing)
+        return by_vertex.tables(left_out) if by_vertex.fit else tables_by_ways(networks, left_out)
 
     def _empty_plan(self, tables: Tables) -> Plan:
         places, resources = tables.lower.shape[1:]
@@ -118,9 +149,32 @@ class FirstSolutions:
             route_of=np.full(places, -1),
         )
 
-    def _annealed(self, tables: Tables, clock: Clock) -> Plan:
-        current, trial, best = (self._empty_plan(tables) for _ in range(3))
-        plans = current, trial, best
+    def _rounded(self, relaxed: Solution, tables: Tables) -> Plan:
+        """The LP's paths by falling value, each without the places that earlier ones have taken.
+
+        A path that has lost half of its places is passed over, as is one that its block cannot
+        spare. The first step of the search puts the places that are left back in.
+        """
+        plan, offered = self._empty_plan(tables), []
+        for network, paths, values in paths_in_use(relaxed, self._networks):
+            place_of = places_of_links(tables, network)
+            for links, value in zip(paths, values.tolist(), strict=True):
+                offered.append((value, network.number, place_of[links]))
+        spare, taken, route = tables.fleet[:, 1].copy(), {0}, 0
+        for _, block, places in sorted(offered, key=lambda each: -each[0]):
+            new = [each for each in dict.fromkeys(places.tolist()) if each not in taken]
+            is_mostly_new = 2 * len(new) > np.count_nonzero(places)
+            if is_mostly_new and spare[block] >= 1 and route < len(plan.lengths):
+                plan.stops[route, 1 : 1 + len(new)] = new
+                plan.lengths[route], plan.blocks[route] = len(new), block
+                taken.update(new)
+                spare[block], route = spare[block] - 1, route + 1
+        return plan
+
+    def _annealed(self, tables: Tables, start: Plan, warmth: float, clock: Clock) -> HeadStart:
+        """``warmth`` is the first heat, in typical costs. It cools within the clock's time."""
+        best, seen = self._empty_plan(tables), dict[Route, None]()
+        plans = start, self._empty_plan(tables), best
         places, resources = tables.lower.shape[1:]
         scratch = Scratch(
             stops=np.zeros(places + 4, np.int64),
@@ -128,50 +182,47 @@ class FirstSolutions:
             on_way=np.zeros(tables.ways.start.shape[1]),
             states=np.zeros((1, tables.own_start.shape[1]), np.uint64),
             counts=np.zeros(COUNTS, np.int64),
-            changed=np.zeros(len(current.lengths), bool),
+            changed=np.zeros(len(start.lengths), bool),
             in_use=np.zeros(len(tables.fleet), np.int64),
             waiting=np.zeros(places, np.int64),
             keys=np.zeros(places),
         )
         steps = SETTINGS.steps_per_place * min(places, places**3 // SETTINGS.full_size**2 + 1)
         work = SETTINGS.most_work // (1 if self._flows is None else 4)
-        anneal(tables, scratch, plans, SETTINGS.greedy_steps, work // SETTINGS.stages, 0.0, 0)
-        heat = SETTINGS.first_heat * _typical_cost(tables, best)
-        cooling, stage = clock.share(SETTINGS.time_share), 0
-        seconds = cooling.remaining + 1e-9
-        while (progress := max(stage / SETTINGS.stages, cooling.elapsed / seconds)) < 1:
-            stage, effort = stage + 1, (steps // SETTINGS.stages + 1, work // SETTINGS.stages)
-            anneal(tables, scratch, plans, *effort, heat * SETTINGS.cooling**progress, stage)
-        return best
+        effort = steps // SETTINGS.stages + 1, work // SETTINGS.stages
+        anneal(tables, scratch, plans, SETTINGS.greedy_steps, effort[1], 0.0, next(self._seeds))
+        heat, stage, started = warmth * _typical_cost(tables, best), 0, clock.elapsed
+        seconds = clock.remaining + 1e-9
+        while (progress := max(stage / SETTINGS.stages, (clock.elapsed - started) / seconds)) < 1:
+            now, stage = heat * SETTINGS.cooling**progress, stage + 1
+            anneal(tables, scratch, plans, *effort, now, next(self._seeds))
+            seen.update(dict.fromkeys(_routes_in(start)))
+        return self._offer(_routes_in(best), list(seen)[-SETTINGS.most_others :], tables)
 
-    def _routes_of(self, best: Plan, tables: Tables) -> Routes:
-        routes: Routes = [[] for _ in self._networks]
-        for stops, length, block in zip(best.stops, best.lengths, best.blocks, strict=True):
-            if length and len(tables.ways.offsets):
-                routes[block].append(links_along(tables.ways, block, stops[1 : length + 2]))
-            elif length:
-                tails, heads = stops[: length + 1], stops[1 : length + 2]
-                routes[block].append(tables.links[block, tails, heads])
-        for own, links, least in zip(routes, tables.links, tables.fleet[:, 0], strict=True):
-            if links[0, 0] >= 0:  # Paths straight to the target make up a block's least number.
-                own += [links[0, :1]] * (math.ceil(least) - len(own))
-        return routes
-
-    def _constructed(self, clock: Clock) -> HeadStart | None:
-        networks, left_out = self._networks, _left_out(self._master, self._packing)
-        by_vertex = Places(networks, self._packing)
-        tables = by_vertex.tables(left_out) if by_vertex.fit else tables_by_ways(networks, left_out)
-        if tables is None:
-            return None
-        routes = self._routes_of(self._annealed(tables, clock), tables)
-        batches = []
-        for network, own in zip(self._networks, routes, strict=True):
-            paths = Paths.of(own)
-            batches.append(network.columns(paths.take(network.allows(paths).nonzero()[0])))
-        return HeadStart(batches, np.ones(sum(len(batch.data or ()) for batch in batches)))
+    def _offer(self, plan: list[Route], others: list[Route], tables: Tables) -> HeadStart:
+        """The columns of the plan with the value 1, and the others with the value 0."""
+        batches, values = [], []
+        for block, network in enumerate(self._networks):
+            used = [each for each in plan if each[0] == block]
+            if tables.links[block, 0, 0] >= 0:  # Paths straight to the target make up the least.
+                used += [(block, (0, 0))] * (math.ceil(tables.fleet[block, 0]) - len(used))
+            routes = used + [each for each in others if each[0] == block]
+            paths = Paths.of([_links_of(each, tables) for each in routes])
+            allowed = network.allows(paths).nonzero()[0]
+            batches.append(network.columns(paths.take(allowed)))
+            values.append(allowed < len(used))
+        return HeadStart(batches, np.concatenate(values).astype(float))
 
     def head_starts(self, clock: Clock) -> Iterator[HeadStart]:
-        if self._constructs and not clock.expired and (first := self._constructed(clock)):
-            yield first
+        if self._constructs and not clock.expired and (tables := self._tables):
+            empty, cooling = self._empty_plan(tables), clock.share(SETTINGS.time_share)
+            yield self._annealed(tables, empty, SETTINGS.first_heat, cooling)
         if self._flows is not None and not clock.expired:
             yield from self._flows.head_starts(clock.share(SETTINGS.flow_time_share), self._integer)
+
+    def restart(self, relaxed: Solution, clock: Clock) -> HeadStart | None:
+        """Plain flows have none, since the MIP over their edges does better."""
+        if not self._constructs or self._flows is not None or not (tables := self._tables):
+            return None
+        start = self._rounded(relaxed, tables)
+        return self._annealed(tables, start, SETTINGS.later_heat, clock)

@@ -113,6 +113,16 @@ def tables_by_ways(networks: Sequence[Network], left_out: Floats) -> Tables | No
     )
 
 
+def places_of_links(tables: Tables, network: Network) -> Ints:
+    """The place that each link of a block leads to, or 0."""
+    if len(tables.ways.offsets):
+        return 1 + network.rules.first_item
+    vertices = tables.vertices[network.number, 1:-1]
+    place_at = np.zeros(len(network.star.through), np.int64)
+    place_at[vertices[vertices >= 0]] = 1 + (vertices >= 0).nonzero()[0]
+    return place_at[network.star.heads]
+
+
 class Places:
     """The places of some blocks, and the tables over them.
 
