@@ -1,9 +1,9 @@
 """Complete branching on paths. The engine has already made each block's number of paths whole.
 
 Most branchings bound the flow on a set of edges, which costs pricing nothing. The sets are those
-that cover an item, those that cover it in one block or early on, those between two items, and then
-single edges. If all those flows are whole and the paths are not, two items are put on one path or
-on different ones, after Ryan and Foster. The engine's generic branching on edges settles any rest.
+that cover an item, those that cover it cheaply, in one block or early on, those between two items,
+and then single edges. If all those flows are whole and the paths are not, two items are put on one
+path or on different ones, after Ryan and Foster. The engine's generic branching settles any rest.
 """
 
 from __future__ import annotations
@@ -232,7 +232,8 @@ class PathBranching:
     def _by_cost(self, flows: Flows) -> Candidates:
         """An item that is covered on many vertices is covered by a cheap edge, or by a dear one.
 
-        The first candidates are those whose two sides differ most in what they now cost.
+        The first candidates are those whose two sides differ most in what they now cost. In a
+        schedule these are the jobs that are partly on time and partly late.
         """
         for network, (links, values) in flows.items():
             costs, items, splits = network.sign * network.stated.costs, network.rules.first_item, []
@@ -241,6 +242,7 @@ class PathBranching:
                 levels, position = np.unique(costs[links[own]], return_inverse=True)
                 flow = totals(position, values[own], len(levels))
                 below, paid = flow.cumsum()[:-1], (flow * levels).cumsum()
+                # This is the product of both sides' flows and the gap between their mean costs.
                 spread = np.where(is_whole(below), 0, below * paid[-1] - flow.sum() * paid[:-1])
                 if spread.any():
                     at = int(spread.argmax())

@@ -32,14 +32,14 @@ class _Part(NamedTuple):
 class SharedSubsetRows:
     """A :class:`~colgen.CutFamily`. It seeks no cuts while one of the ``efforts`` forbids that.
 
-    Blocks that are plain flows take no part, so that their one pass stays exact. Leaving entries
-    out of such a cut keeps it valid.
+    Flows that keep their one pass take no part, so that it stays exact. Leaving entries out of such
+    a cut keeps it valid.
     """
 
     __name__ = "subset rows"
 
     def __init__(self, networks: Sequence[Network], efforts: Sequence[Effort]) -> None:
-        self._networks = {each.number: each for each in networks if not each.is_flow}
+        self._networks = {each.number: each for each in networks if not each.keeps_one_pass}
         self._efforts = efforts
         self.is_useful = any(each.covering.nnz for each in self._networks.values())
 

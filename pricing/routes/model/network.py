@@ -185,8 +185,24 @@ class Network:
     @property
     def is_plain_flow(self) -> bool:
         """Whether it is a flow in which no path can cover an item twice. The LP over its edges is
-        then as strong as that over its paths, so it needs neither memory nor subset-row cuts."""
+        then as strong as that over its paths."""
         return self.is_flow and not len(self.repeatable)
+
+    @cached_property
+    def keeps_one_pass(self) -> bool:
+        """Whether it is a flow that does better without memory and subset-row cuts.
+
+        Where vertices stand for an item at some time, paths gain much by going back and forth
+        between two items, and memory pays. Where most are entered by several items, as the times of
+        a machine are, it raises the bound little and makes each search far slower.
+        """
+        if not self.is_flow or self.is_plain_flow:
+            return self.is_flow
+        links = (self.usable & (self.rules.first_item >= 0)).nonzero()[0]
+        heads, items = self.star.heads[links], self.rules.first_item[links]
+        an_item = np.zeros(len(self.star.through), np.int64)
+        an_item[heads] = items
+        return 2 * len(np.unique(heads[an_item[heads] != items])) > len(np.unique(heads))
 
     @cached_property
     def signatures(self) -> Hashes:

@@ -71,7 +71,7 @@ class PathOracles(RouteOracles):
         if integer and not network.is_flow:
             most = SETTINGS.listing_labels
             listing = Listing(most, network.repeatable, network.stated.costs, network.signatures)
-        super().__init__(everything, listing, SETTINGS.mip_routes, grows=not network.is_flow)
+        super().__init__(everything, listing, SETTINGS.mip_routes, grows=not network.keeps_one_pass)
         if network.is_flow:
             self._routes_per_call = max(self._routes_per_call, network.covering.shape[0])
 
@@ -82,7 +82,7 @@ class PathOracles(RouteOracles):
     def block(self, upper: float) -> ExplainedBlock:
         quick = [heuristic(self.quick_routes), heuristic(self.routes_on_few_edges)]
         return ExplainedBlock(
-            self.best_routes if self._network.is_flow else [*quick, self.best_routes],
+            self.best_routes if self._network.keeps_one_pass else [*quick, self.best_routes],
             lower=self._network.stated.lower,
             upper=upper,
             name=self._network.name,
