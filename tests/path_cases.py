@@ -132,33 +132,21 @@ def draw_resources(random, shape, size, edges):
     heads, nothing = np.array(edges)[:, 1], np.zeros(size)
     loads = random.integers(11, 24, size)
     loads[0] = 0
-    load = (
-        loads[heads],
-        nothing,
-        nothing + loads[random.choice(range(1, size), 3, replace=False)].sum(),
-    )
+    capacity = loads[random.choice(range(1, size), 3, replace=False)].sum()
+    load = loads[heads], nothing, nothing + capacity
     times, ready = random.integers(1, 5, len(edges)) * 11, random.integers(0, 4, size) * 11
-    window = (
-        times,
-        ready * (np.arange(size) > 0),
-        (ready + random.integers(2, 9, size) * 11).astype(float),
-    )
-    window[2][0] = window[2][-1] = 132
-    charge = (
-        random.integers(-2, 3, len(edges)) * 11,
-        nothing,
-        nothing + random.choice([11, 22, 33], size),
-    )
+    due = (ready + random.integers(2, 9, size) * 11).astype(float)
+    ready[0], due[[0, -1]] = 0, 132
+    window = times, ready, due
+    changes = random.integers(-2, 3, len(edges)) * 11
+    charge = changes, nothing, nothing + random.choice([11, 22, 33], size)
     if shape == "symmetric":
         return [load]
     if shape in ("flow", "own", "only rows"):
         return []
     if shape == "pairs":
-        return [
-            [],
-            [(times, window[1], window[2] + 66)],
-            [(times, nothing, nothing + 154), charge],
-        ][random.integers(3)]
+        choices = [], [(times, ready, due + 66)], [(times, nothing, nothing + 154), charge]
+        return choices[random.integers(3)]
     if shape == "acyclic":
         return [[charge], [load], [charge, window]][random.integers(3)]
     return [[window], [load, window], [charge, window, load]][random.integers(3)]
@@ -172,18 +160,14 @@ def draw_fleet(random, shape, customers, extra_rows):
     edges = draw_edges(random, shape, size, source, target)
     tails, heads = np.array(edges).T
     table = random.integers(1, 12, (size, size))
-    costs = (
-        (table + table.T)[tails, heads]
-        if shape == "symmetric"
-        else random.integers(-3, 20, len(edges))
-    )
+    is_symmetric = shape == "symmetric"
+    costs = (table + table.T)[tails, heads] if is_symmetric else random.integers(-3, 20, len(edges))
     costs = costs + random.integers(0, 30) * (tails == 0)
     vertex_of = random.permutation(customers) + 1
     entries = 1 * (vertex_of[:, None] == (tails if random.random() < 0.3 else heads))
     if shape == "edges" or (shape == "flow" and random.random() < 0.5):
-        entries = 1 * (
-            random.integers(0, customers + 1, len(edges)) == np.arange(customers)[:, None]
-        )
+        covered = random.integers(0, customers + 1, len(edges))
+        entries = 1 * (covered == np.arange(customers)[:, None])
         entries[random.integers(customers)] |= random.random(len(edges)) < 0.1
     more = random.integers(-1, 3, (extra_rows, len(edges))) * (random.random(len(edges)) < 0.3)
     if shape == "symmetric":
@@ -191,9 +175,7 @@ def draw_fleet(random, shape, customers, extra_rows):
     own = None
     if shape == "own":
         own = 1.0 * random.integers(2, 6, len(edges)), 1.0 * random.integers(2, 9, size), 14.0
-    pairs = (
-        [tuple(each) for each in vertex_of[:4].reshape(2, 2).tolist()] if shape == "pairs" else []
-    )
+    pairs = list(map(tuple, vertex_of[:4].reshape(2, 2).tolist())) if shape == "pairs" else []
     resources = draw_resources(random, shape, size, edges)
     lower, upper = int(random.random() < 0.2), int(random.integers(2, 5))
     entries = np.vstack([entries, more])
@@ -211,39 +193,31 @@ class PathCase(NamedTuple):
         return colgen.solve(*self.build(), **{"integer": True} | options)
 
 
-def draw_path_case(shape, seed):
-    """Rows of every sense, perhaps with a variable each that stands in for the paths."""
-    random = np.random.default_rng(seed)
-    customers, extra_rows, sign = (
-        int(random.integers(4, 7)),
-        int(random.choice([0, 0, 1, 2])),
-        int(random.choice([1, -1])),
-    )
+def draw_rows(random, shape, customers, extra_rows):
+    """Rows of every sense: their bounds, what a variable costs that stands in for the paths in
+    each, or 0 for none, and their units."""
     kinds = np.array([(1, 1), (0, 1), (1, math.inf), (2, 2), (0, 2)])
-    chances = [[1, 0, 0, 0, 0], [0.5, 0.5, 0, 0, 0], [0.4, 0.15, 0.15, 0.15, 0.15]][
-        random.integers(3)
-    ]
-    bounds = kinds[
-        random.choice(
-            5,
-            customers,
-            p=[0.6, 0.3, 0, 0.05, 0.05] if shape in ("only rows", "pairs") else chances,
-        )
-    ]
-    bounds = np.vstack(
-        [bounds, *[(random.choice([-math.inf, 0, 1]), random.choice([2, 4]))] * extra_rows]
-    )
-    spare = (random.random(len(bounds)) < random.choice([0, 0.5])) * random.integers(
-        10, 90, len(bounds)
-    )
-    units = (
-        random.choice([1, 1, 0.1, 3], len(bounds))
-        if random.random() < 0.3
-        else np.ones(len(bounds))
-    )
-    fleets = [
-        draw_fleet(random, shape, customers, extra_rows) for _ in range(random.integers(1, 3))
-    ]
+    mixes = [[1, 0, 0, 0, 0], [0.5, 0.5, 0, 0, 0], [0.4, 0.15, 0.15, 0.15, 0.15]]
+    chances = mixes[random.integers(3)]
+    if shape in ("only rows", "pairs"):  # Nothing but the rows may be there to end a cycle.
+        chances = [0.6, 0.3, 0, 0.05, 0.05]
+    bounds = kinds[random.choice(5, customers, p=chances)]
+    extra = random.choice([-math.inf, 0, 1]), random.choice([2, 4])
+    bounds = np.vstack([bounds, *[extra] * extra_rows])
+    count = len(bounds)
+    spare = (random.random(count) < random.choice([0, 0.5])) * random.integers(10, 90, count)
+    units = random.choice([1, 1, 0.1, 3], count) if random.random() < 0.3 else np.ones(count)
+    return bounds, spare, units
+
+
+def draw_path_case(shape, seed):
+    """Its optimum comes from a MIP over a listing of all paths."""
+    random = np.random.default_rng(seed)
+    customers, extra_rows = int(random.integers(4, 7)), int(random.choice([0, 0, 1, 2]))
+    sign = int(random.choice([1, -1]))
+    bounds, spare, units = draw_rows(random, shape, customers, extra_rows)
+    count = random.integers(1, 3)
+    fleets = [draw_fleet(random, shape, customers, extra_rows) for _ in range(count)]
     for fleet in fleets:  # Rows that need not be covered pay for it.
         fleet.costs[:] -= (25 * (bounds[:customers, 0] == 0)) @ fleet.entries[:customers]
     only_fills = np.all([(fleet.entries >= 0).all(axis=1) for fleet in fleets], axis=0)
@@ -271,16 +245,10 @@ def draw_path_case(shape, seed):
         master = colgen.Master("min" if sign > 0 else "max")
         rows = master.add_rows("rows", *(bounds * units[:, None]).T)
         if spare.any():
-            master.add_variables(
-                "spare",
-                sign * spare / 10,
-                {rows: np.diag(units)},
-                upper=1 * (spare > 0),
-                integer=True,
-            )
-        return master, [
-            fleet.block(rows, sign, f"fleet {at}", units) for at, fleet in enumerate(fleets)
-        ]
+            costs, entries = sign * spare / 10, {rows: np.diag(units)}
+            master.add_variables("spare", costs, entries, upper=1 * (spare > 0), integer=True)
+        blocks = [fleet.block(rows, sign, f"fleet {at}", units) for at, fleet in enumerate(fleets)]
+        return master, blocks
 
     if found.status == 2:
         return PathCase(build, sign * math.inf, None, None)
@@ -289,12 +257,8 @@ def draw_path_case(shape, seed):
         if value:
             entries = {"rows": fleets[at].entries[:, path].sum(axis=1) * units}
             originals = dict(Counter((f"fleet {at}", edge) for edge in path))
-            known.append(
-                (
-                    colgen.Column(sign * cost / 10, entries, list(path), originals, f"fleet {at}"),
-                    value,
-                )
-            )
+            column = colgen.Column(sign * cost / 10, entries, list(path), originals, f"fleet {at}")
+            known.append((column, value))
     static = {"spare": values[len(paths) :]} if spare.any() else None
     return PathCase(build, sign * round(found.fun) / 10, known, static)
 

@@ -134,13 +134,34 @@ class Proposals:
             order = restricted.reduced_costs(centre[0])[allowed].argsort(kind="stable")
             self.restricted_mip(np.sort(allowed[order[:_NEAR]]), MIP_NODES, self.allowance())
 
+    def _pack_greedily(self) -> None:
+        """If doing nothing is feasible, add each column that gains and still fits, the best first.
+
+        A MIP that is short of time would return the empty plan.
+        """
+        indices, split = np.arange(len(self._restricted.pool)), len(self._integer)
+        program = self._restricted.integer_program(indices)
+        values, matrix = np.clip(0.0, program.lower, program.upper), program.matrix.tocsc()
+        activity, lower, upper = matrix @ values, program.row_lower, program.row_upper
+        if (activity < lower).any() or (activity > upper).any():
+            return
+        costs = program.costs[split:]
+        for at in split + costs.argsort(kind="stable")[: min(_LAST_COLUMNS, (costs < 0).sum())]:
+            own = slice(matrix.indptr[at], matrix.indptr[at + 1])
+            rows = matrix.indices[own]
+            after = activity[rows] + matrix.data[own]
+            if (after >= lower[rows]).all() and (after <= upper[rows]).all():
+                values[at], activity[rows] = 1.0, after
+        self.submit(values[:split], indices, values[split:])
+
     def use_what_there_is(self) -> None:
-        """At a limit, turn the columns so far into a solution: by rounding up, or by a MIP."""
+        """At a limit, make a solution of the columns so far: by rounding, packing or a MIP."""
         restricted, monitor, point = self._restricted, self._monitor, self._monitor.latest
         if point is not None:
             self.submit(point.static, point.members, np.ceil(point.values - INTEGRALITY))
         count = len(restricted.pool)
         if count:
+            self._pack_greedily()
             indices = np.arange(count) if count <= _LAST_COLUMNS else np.sort(restricted.members)
             clock = monitor.whole_clock
             seconds = clock.remaining if math.isfinite(clock.remaining) else clock.elapsed

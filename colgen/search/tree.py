@@ -100,11 +100,18 @@ class SearchTree:
     def _good_enough(self, point: Point, bound: float) -> bool:
         return self._cut_off(bound) or self._monitor.meets(bound, point.objective)
 
+    def _may_skip_cuts(self) -> bool:
+        """Not if the search may end before the children, whose bounds would make up for them."""
+        options = self._options
+        goes_on = options.method == "branch-and-price" and options.node_limit is None
+        can_choose = self._rule is not None and options.strong_branching
+        return goes_on and can_choose and bool(options.cut_families)
+
     def _solve(self, node: Node) -> Outcome:
         """Generate columns, and again after each round of fixing or of cuts."""
         self._cutting.start_node()
         self._loop.ascend()
-        may_skip_cuts = bool(self._options.cut_families) and self._options.strong_branching
+        may_skip_cuts = self._may_skip_cuts()
         while True:
             outcome = self._loop.run(self._good_enough)
             point = outcome.point

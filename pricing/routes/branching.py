@@ -240,11 +240,12 @@ class PathBranching:
             for item in np.intersect1d(items[links], network.is_spread.nonzero()[0]).tolist():
                 own = items[links] == item
                 levels, position = np.unique(costs[links[own]], return_inverse=True)
-                flow = totals(position, values[own], len(levels))
-                below, paid = flow.cumsum()[:-1], (flow * levels).cumsum()
+                at_level = totals(position, values[own], len(levels))
+                below, paid = at_level.cumsum()[:-1], (at_level * levels).cumsum()
                 # This is the product of both sides' flows and the gap between their mean costs.
-                spread = np.where(is_whole(below), 0, below * paid[-1] - flow.sum() * paid[:-1])
-                if spread.any():
+                spread = below * paid[-1] - at_level.sum() * paid[:-1]
+                spread[is_whole(below)] = 0.0
+                if (spread > 0).any():
                     at = int(spread.argmax())
                     most = (levels[at] + levels[at + 1]) / 2
                     splits.append((float(spread[at]), item, float(most), float(below[at])))

@@ -5,6 +5,7 @@ import pytest
 import colgen
 from colgen import Column
 from colgen.search.heuristics import dive
+from colgen.search.proposals import Proposals
 from tests.problems import ORDERS, WIDTHS, cutting_stock
 
 
@@ -54,3 +55,15 @@ def test_the_built_in_dive_runs_as_a_users_heuristic():
     )
     assert 1 in seen  # Only a dive prices after the root.
     assert math.isfinite(colgen.solve(master, oracle, integer=True, method="dive").objective)
+
+
+def test_a_limit_packs_the_columns_even_if_the_mip_finds_nothing(monkeypatch):
+    master = colgen.Master("max")
+    sites = master.add_rows("sites", upper=1, size=3)
+    prizes = {(2, 0, 0): 9, (1, 1, 0): 5, (0, 1, 1): 4, (0, 0, 1): 2}
+    columns = [Column(prize, {sites: visits}) for visits, prize in prizes.items()]
+    monkeypatch.setattr(Proposals, "restricted_mip", lambda *_: None)
+    result = colgen.solve(
+        master, lambda duals: columns, columns=columns, integer=True, iteration_limit=0
+    )
+    assert (result.status, result.objective) == ("iteration_limit", 7)

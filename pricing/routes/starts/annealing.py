@@ -136,9 +136,9 @@ def _refresh(tables: Tables, scratch: Scratch, plan: Plan, route: int) -> None:
 
 
 @inner_step
-def _copy(source: Plan, target: Plan, changed: Bools, everything: bool) -> None:
+def _copy(source: Plan, target: Plan, changed: Bools) -> None:
     for route in range(len(changed)):
-        if everything or changed[route]:
+        if changed[route]:
             target.lengths[route] = source.lengths[route]
             target.blocks[route] = source.blocks[route]
             target.costs[route] = source.costs[route]
@@ -409,20 +409,20 @@ def anneal(
     np.random.seed(seed)
     for route in range(len(scratch.changed)):  # The caller may have written stops of its own.
         _refresh(tables, scratch, current, route)
-    _copy(current, trial, scratch.changed, steps > 0)
+    _copy(current, trial, scratch.changed)
     cost, least = _cost(tables, scratch, current), _cost(tables, scratch, best)
-    while steps > 0 and work > 0:
-        for route in range(len(scratch.changed)):
-            scratch.changed[route] = False
+    while True:
+        if cost < least:
+            scratch.changed[:], least = True, cost
+            _copy(current, best, scratch.changed)
+        if steps <= 0 or work <= 0:
+            return
+        scratch.changed[:] = False
         _ruin(tables, scratch, trial)
         steps, work = steps - 1, work - _recreate(tables, scratch, trial) - len(trial.route_of)
         new = _cost(tables, scratch, trial)
-        is_kept = new < cost - heat * np.log(np.random.random())
-        if is_kept:
-            _copy(trial, current, scratch.changed, not is_kept)
+        if new < cost - heat * np.log(np.random.random()):
+            _copy(trial, current, scratch.changed)
             cost = new
         else:
-            _copy(current, trial, scratch.changed, is_kept)
-        if cost < least:
-            _copy(current, best, scratch.changed, cost < least)
-            least = cost
+            _copy(current, trial, scratch.changed)

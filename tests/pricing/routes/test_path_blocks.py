@@ -16,6 +16,9 @@ import pytest
 import colgen
 from colgen import testing
 from colgen.pricing import OwnResources, PathBlock
+from colgen.pricing.routes.starts import first_solution
+from colgen.pricing.routes.starts.first_solution import FirstSolutions
+from colgen.support.clock import Clock
 from tests.path_cases import NO_START, clock_on, draw_path_case, is_earlier, lateness
 
 GRAPH = igraph.Graph.Full(4, directed=True)
@@ -249,6 +252,19 @@ def test_a_plan_comes_before_the_first_round(shape):
     cases = [case for case in cases if case.known is not None]
     found = [case.solve(callback=lambda _: True).history[0].incumbent for case in cases]
     assert sum(map(math.isfinite, found)) > len(cases) / 2
+
+
+def test_a_restart_begins_with_the_paths_of_the_lp(monkeypatch):
+    """It takes no steps here, so its plan can only come from the solution that it is given."""
+    heuristics = []
+    monkeypatch.setattr(FirstSolutions, "head_starts", lambda own, _: heuristics.append(own) or ())
+    monkeypatch.setattr(
+        first_solution, "SETTINGS", first_solution.SETTINGS._replace(greedy_steps=0)
+    )
+    master, _, vans = triangle(costs=10 * (TAILS == 0) + np.arange(12))
+    best = colgen.solve(master, vans, integer=True).solution
+    start = heuristics[0].restart(best, Clock(0))
+    assert sorted(start.columns[0].data) == sorted(best.data)
 
 
 def tours(lengths, allowed):

@@ -47,8 +47,8 @@ def test_the_optimum_is_the_same_in_every_form(shape, seed):
 @pytest.mark.parametrize("last", ["_by_pairs_of_items", "_by_counts"])
 def test_the_last_ways_of_branching_suffice_by_themselves(last, monkeypatch):
     with_settings(monkeypatch, **EFFORTS["no listing"])
-    monkeypatch.setattr(PathBranching, "_by_group", lambda *_: iter(()))
-    monkeypatch.setattr(PathBranching, "_by_position", lambda *_: iter(()))
+    for earlier in ("_by_cost", "_by_group", "_by_position"):
+        monkeypatch.setattr(PathBranching, earlier, lambda *_: iter(()))
     if last == "_by_counts":
         monkeypatch.setattr(PathBranching, "_by_pairs_of_items", lambda *_: iter(()))
     right, used = getattr(PathBranching, last), []
@@ -72,7 +72,7 @@ def test_the_last_ways_of_branching_suffice_by_themselves(last, monkeypatch):
         ("depots", "p01"),
         ("orienteering", "p4.3.e.txt"),
         ("pickups", "AA30.txt"),
-        ("tardiness", "wt40-4m-21.txt"),
+        ("tardiness", "wt40-2m-11.txt"),
         ("buses", "n150m4s0.inp.gz"),
     ],
 )
