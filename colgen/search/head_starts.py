@@ -13,14 +13,14 @@ from .proposals import MIP_NODES, Proposals
 
 def _take(start: HeadStart, loop: Loop, proposals: Proposals) -> None:
     restricted, monitor = loop.restricted, loop.monitor
-    weights = np.zeros(sum(len(batch.data or ()) for batch in start.columns))
+    weights = np.zeros(sum(np.size(batch.costs) for batch in start.columns))
     indices, values = storing.store_batches(
         restricted, start.columns, weights if start.values is None else start.values
     )
     wanted = indices if start.values is None else indices[values > 0]
     if len(waiting := wanted[restricted.waiting[wanted]]):
         restricted.activate(waiting)
-    if start.values is not None and len(restricted.static_lower):
+    if start.values is not None and len(restricted.static_lower):  # A MIP finds their values.
         proposals.restricted_mip(indices, MIP_NODES, proposals.allowance())
     elif start.values is not None:
         proposals.submit(np.empty(0), indices, values)

@@ -38,6 +38,8 @@ from .listing import Rivals, list_paths
 from .own_calls import OwnCalls
 from .settings import SETTINGS
 
+_CANCELLED = 1e-9  # A sum below this share of its terms is taken for a rounded zero.
+
 
 class TooManyLabels(Exception):
     """A search has made more labels than its caller allows."""
@@ -92,11 +94,21 @@ class Direction(NamedTuple):
         return labels
 
     def _check_for_endless_cycle(self, labels: Labels) -> None:
-        """Raise if the next label has gained on far more unlimited links than there are nodes."""
-        if self.unlimited is not None:
-            links = _links_back(labels, labels.queue[:1].astype(np.int64)).links
-            last = links[: len(self.star.through) + SETTINGS.most_idle_links]
-            if len(last) < len(links) and self.unlimited[last].all():
+        """Raise if the next label has gained on far more unlimited links than there are nodes.
+
+        A resource that can fall elsewhere still ends the cycle, if it has risen towards a bound.
+        """
+        if self.unlimited is None:
+            return
+        links = _links_back(labels, labels.queue[:1].astype(np.int64)).links
+        last = links[: len(self.star.through) + SETTINGS.most_idle_links]
+        if len(last) < len(links) and self.unlimited[last].all():
+            heads = self.star.heads[last]
+            nodes, visits = np.unique(heads, return_counts=True)
+            rounds = last[slice(*(heads == nodes[visits.argmax()]).nonzero()[0][[0, -1]])]
+            use, upper = self.resources.use[rounds], self.resources.upper[self.star.heads[rounds]]
+            rises = use.sum(axis=0) > _CANCELLED * np.abs(use).sum(axis=0)
+            if not (rises & np.isfinite(upper).any(axis=0)).any():
                 raise EndlessCycle(last[::-1])
 
     def labels(

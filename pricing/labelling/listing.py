@@ -134,7 +134,10 @@ def list_paths(
             if not arrives(resources, link, head, used[label], used[new]):
                 continue
             extra = own_cost(own, link, node, head, states[label], states[new], counts)
-            cost[new] = cost[label] + weights[link] + extra
+            if extra == np.inf:
+                continue
+            # An own cost does not count here, since a later link may give some of it back.
+            cost[new] = cost[label] + weights[link]
             cost[new] += visit(resources.remembered, visits, link, head, bits[label], bits[new])
             shelf, spare = shelf_of(visits, head, bits[new]), rule.below - cost[new]
             found, tests = has_completion(guide, shelf, spare, used[new], bits[new], visits)

@@ -92,7 +92,8 @@ class Rules:
         """Each link's opposite, and uses that are equal on both, if every path can be reversed.
 
         That takes a round trip, the same finite window at every node, and items that belong to
-        nodes rather than to links.
+        nodes rather than to links. The target must have none: its item would come last in both
+        directions, which a subset-row cut's memory can tell.
         """
         star, windows = self.star, (self.lower, self.upper)
         if self.source != self.target or self.own or len(self.pairs) or (self.use < 0).any():
@@ -105,7 +106,9 @@ class Rules:
         kind_at = np.zeros(len(star.through), np.int64)
         kind_at[star.heads[usable]] = self.kind[usable]
         by_node = (kind_at[star.heads[usable]] == self.kind[usable]).all()
-        if not by_node or (self.start != self.lower[0]).any():
+        if not by_node or (self.first_item[usable][star.heads[usable] == self.target] >= 0).any():
+            return None
+        if (self.start != self.lower[0]).any():
             return None
         if (opposite := opposites(star)) is None:
             return None

@@ -29,7 +29,7 @@ from colgen.support.arrays import Floats, Ints, totals
 from colgen.support.tolerances import INTEGRALITY, is_whole
 
 from .cuts.families import paths_in_use
-from .model.decisions import Barred, OneWay, SamePath
+from .model.decisions import Barred, SamePath
 from .model.network import Network
 from .model.packing_rows import Packing
 
@@ -76,6 +76,13 @@ class EdgeSums:
         for cut, dual in cuts:
             prices[cut.name.links] += dual
         return prices
+
+
+def _flow_on(edges: EdgeSet, flows: Flows) -> float:
+    return sum(
+        float(values[np.isin(links, edges.get(network, ()))].sum())
+        for network, (links, values) in flows.items()
+    )
 
 
 def _in_turns(*kinds: Candidates) -> Candidates:
@@ -161,25 +168,26 @@ class PathBranching:
         ]
 
     def _children(
-        self, name: Hashable, edges: EdgeSet, flow: float, item: int = -1
+        self, name: Hashable, edges: EdgeSet, flows: Flows, item: int = -1
     ) -> list[list[Decision | Cut]]:
         """More flow on the edges, or less.
 
-        If they all cover an ``item`` that must be covered, more means that no other edge covers it,
-        which needs no row.
+        If they all cover an ``item`` that must be covered, more means that no other edge covers it.
+        That needs no row, and serves if it changes the LP's solution.
         """
-        below = math.floor(flow)
+        below = math.floor(_flow_on(edges, flows))
         edges = {each: links for each, links in edges.items() if len(links)}
         down: list[Decision | Cut] = (
             [self._sums.cut(name, edges, -math.inf, below)] if below else self._barring(edges)
         )
-        if item < 0 or not self._packing.required[item]:
-            return [[self._sums.cut(name, edges, below + 1, math.inf)], down]
-        others = {
-            each: np.setdiff1d(each.links_covering(item), edges.get(each, ()))
-            for each in self._networks
-        }
-        return [self._barring(others), down]
+        if item >= 0 and self._packing.required[item] and not below:
+            others = {
+                each: np.setdiff1d(each.links_covering(item), edges.get(each, ()))
+                for each in self._networks
+            }
+            if _flow_on(others, flows) > INTEGRALITY:
+                return [self._barring(others), down]
+        return [[self._sums.cut(name, edges, below + 1, math.inf)], down]
 
     def _by_group(self, name: str, flows: Flows) -> Candidates:
         """The groups of one grouping whose flow is not whole, the most fractional first."""
@@ -189,19 +197,12 @@ class PathBranching:
             for group, value in zip(groups.tolist(), values.tolist(), strict=True):
                 total[group] += value
         total.pop(-1, None)
-        for group, flow in fractional(total.items()):
+        for group, _ in fractional(total.items()):
             edges = {
                 each: (self._group_of(name, each) == group).nonzero()[0] for each in self._networks
             }
             item = group // len(self._networks) if name == "item in a block" else -1
-            children = self._children((name, group), edges, flow, item)
-            marks = self._one_way() if name == "arc" else []
-            yield (name, group), [child + marks for child in children]
-
-    def _one_way(self) -> list[Decision | Cut]:
-        return [
-            OneWay(each.name, each.notation) for each in self._networks if each.opposite is not None
-        ]
+            yield (name, group), self._children((name, group), edges, flows, item)
 
     def _by_position(self, flows: Flows) -> Candidates:
         """An item that many vertices of an acyclic graph cover is covered early, or else late.
@@ -222,12 +223,12 @@ class PathBranching:
                 so_far = totals(position, values[items == item], len(ranks)).cumsum()
                 at = int(np.abs(so_far - 0.5).argmin())
                 splits.append(((item, int(ranks[at])), float(so_far[at])))
-            for (item, last), flow in fractional(splits):
+            for (item, last), _ in fractional(splits):
                 own = network.links_covering(item)
                 own = own[network.rules.first_item[own] == item]
                 early = own[rank[network.star.tails[own]] <= last]
                 key = "early", network.number, item
-                yield key, self._children((*key, last), {network: early}, flow, item)
+                yield key, self._children((*key, last), {network: early}, flows, item)
 
     def _by_cost(self, flows: Flows) -> Candidates:
         """An item that is covered on many vertices is covered by a cheap edge, or by a dear one.
@@ -248,12 +249,12 @@ class PathBranching:
                 if (spread > 0).any():
                     at = int(spread.argmax())
                     most = (levels[at] + levels[at + 1]) / 2
-                    splits.append((float(spread[at]), item, float(most), float(below[at])))
-            for _, item, most, flow in sorted(splits, reverse=True):
+                    splits.append((float(spread[at]), item, float(most)))
+            for _, item, most in sorted(splits, reverse=True):
                 own = network.links_covering(item)
                 cheap = own[(items[own] == item) & (costs[own] <= most)]
                 key = "cheap", network.number, item
-                yield key, self._children((*key, most), {network: cheap}, flow, item)
+                yield key, self._children((*key, most), {network: cheap}, flows, item)
 
     def _by_pairs_of_items(self, solution: Solution) -> Candidates:
         shared: dict[tuple[int, int], float] = defaultdict(float)
@@ -285,5 +286,5 @@ class PathBranching:
             used = [each for each in solution if each[0].block == name]
             counts = [c for c in solution.cuts if isinstance(c, ColumnCount) and c.block == name]
             if children := branch_on_count(name, used, counts):
-                yield None, [[child, *self._one_way()] for child in children]
+                yield None, children
                 return

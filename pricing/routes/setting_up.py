@@ -101,6 +101,8 @@ def taken_once_at_most(
     cover one item, or leave its vertex, or join the vertices of two items in either direction.
     """
     networks, packing = _networks_of(master, stated, OtherColumns(master, (), (), Clock()), options)
+    # Each edge gets three marks, or -1: its item, that of its tail, and the pair that it joins. All
+    # of a group's edges have the same mark if the least equals the most. Group -1 is a spare one.
     least, most = np.full((3, count + 1), np.inf), np.full((3, count + 1), -np.inf)
     for network, group in zip(networks, groups, strict=True):
         tails, heads = network.item_at[network.star.tails], network.item_at[network.star.heads]
@@ -131,7 +133,7 @@ def _named(
 def set_up(
     master: Master, pricing: Sequence[PathStatement | Oracle | Block], given: Mapping[str, object]
 ) -> SetUp:
-    """An empty ``cut_families`` turns our cuts off, and any ``start_columns`` our first plan."""
+    """An empty ``cut_families`` turns our cuts off, and a user's start our first plan."""
     options, statement = options_of(given), master.statement
     clock, integer = Clock(options.time_limit), options.integer
 

@@ -66,11 +66,3 @@ class SamePath(OnPaths):
     def _allows(self, paths: Paths) -> Bools:
         one, other = (times_taken(paths, links) > 0 for links in self.links)
         return one == other if self.together else ~(one & other)
-
-
-@attrs.frozen(eq=False, repr=False, slots=False)
-class OneWay(OnPaths):
-    """Says that some row of this node tells a path from its reverse. It bars nothing."""
-
-    def __repr__(self) -> str:
-        return f"<Directions count in '{self.block}'>"

@@ -48,7 +48,8 @@ class Limits:
         self._source, self._target = source, target = stated.source, stated.target
         bounded = [each for each in stated.resources if np.isfinite(each.upper).any()]
         self.limits = [_limit_of(each, star, source) for each in bounded]
-        self.open: Bools = (star.heads != source) & (star.tails != target) | (source == target)
+        is_inside = (star.heads != source) & (star.tails != target)
+        self.open: Bools = is_inside | (source == target)
         """The links that neither return to the source nor go on from the target."""
 
     def ranges(self, limit: Limit, links: Bools) -> tuple[Floats, Floats, Floats]:

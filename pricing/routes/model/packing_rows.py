@@ -142,7 +142,7 @@ def packing_of(
     is_limiting = (smallest > 0) & (smallest < np.inf) & (room < np.inf)
     if not integer:
         is_whole = totals(row_of, together.data % 1, len(room)) == 0
-        is_limiting &= is_whole & np.isclose(room, 1.0, 1e-9, 0.0)
+        is_limiting &= is_whole & np.isclose(room - row_tolerance, 1.0, 1e-9, 0.0)
     if others_take_away is not None:
         for row in is_limiting.nonzero()[0].tolist():
             is_limiting[row] = not others_take_away(row, signs[row])

@@ -155,6 +155,10 @@ class PathOracles(RouteOracles):
             self._bar(weights, np.concatenate(barred))
         return Terms(weights, cuts, together, counts)
 
+    def _is_even(self, terms: Terms, opposite: Ints) -> bool:
+        """The dual of any cut on edges can tell them apart too, so the weights must show it."""
+        return self._everything.search.even_weights(terms) is not None
+
     def _columns(self, costs: Floats, paths: Paths) -> list[Column]:
         return Searched([self._network.columns(paths)] if len(paths) else [], costs)  # type: ignore[list-item]
 
@@ -173,8 +177,8 @@ class PathOracles(RouteOracles):
         if self._counts_rows or not shares[cycle.links].any():
             raise InputError(
                 f"The cycle {_cycle_in(network, cycle.links)} of '{network.name}' gains for ever: "
-                "a path gets better each time round, and neither a resource nor a row's upper "
-                "bound stops it. Add a resource that limits the paths"
+                "a path gets better each time round, and neither a resource's window nor a row's "
+                "upper bound stops it. Give add_resource a use and a bound that limit the paths"
             ) from None
         nodes = np.zeros(len(rules.lower))
         most = with_margin(float(len(rows)), pruning=True)

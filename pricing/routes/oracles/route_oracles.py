@@ -27,7 +27,7 @@ from colgen.problem.column import Column
 from colgen.problem.duals import Duals
 from colgen.problem.oracle import Columns, Formulation
 from colgen.problem.solution import Solution
-from colgen.support.arrays import Floats
+from colgen.support.arrays import Floats, Ints
 
 from ...graphs.paths import Paths
 from ...graphs.star import cheapest_links
@@ -35,7 +35,6 @@ from ...labelling.memory import Memory
 from ...labelling.search import Listing, PathSearch
 from ...labelling.settings import SETTINGS as LABELLING
 from ...labelling.visits import Terms
-from ..model.decisions import OneWay
 from ..model.effort import SETTINGS, Effort
 from ..model.notation import as_lists
 from .remaining import Remaining, without_cycles
@@ -50,7 +49,7 @@ class Prices(NamedTuple):
     """The edges that are barred or fixed to zero have the weight infinity."""
     duals: Duals
     is_reversible: bool
-    """Whether a route and its reverse are one column in this node."""
+    """Whether a route and its reverse have the same reduced cost, so that either will do."""
 
     @property
     def threshold(self) -> float:
@@ -117,15 +116,16 @@ class RouteOracles(ABC):
         own = (each for each in duals.decisions if isinstance(each, Remaining))
         return next(own, self._everything)
 
+    def _is_even(self, terms: Terms, opposite: Ints) -> bool:
+        """Whether each route has the same reduced cost as its reverse, given that both are columns
+        of the same cost and entries. Here only barred edges can tell them apart."""
+        barred = np.isinf(terms.weights)
+        return bool((barred == barred[opposite]).all())
+
     def _prices(self, duals: Duals) -> Prices:
         left, terms = self._remaining(duals), self._terms(duals)
         terms = terms._replace(weights=np.where(left.edges, terms.weights, np.inf))
-        is_one_way = duals.rows_may_come or bool(terms.counts)
-        is_one_way |= any(isinstance(each, OneWay) for each in duals.decisions)
-        is_reversible = False
-        if left.opposite is not None and not is_one_way:
-            barred = np.isinf(terms.weights)
-            is_reversible = bool((barred == barred[left.opposite]).all())
+        is_reversible = left.opposite is not None and self._is_even(terms, left.opposite)
         return Prices(left, self._search(duals), terms, duals, is_reversible)
 
     def _answer(self, costs: Floats, paths: Paths, prices: Prices) -> list[Column]:
@@ -259,6 +259,7 @@ class RouteOracles(ABC):
             return None
         prices = self._prices(duals)
         costs, routes = self._listed_up_to(prices.cutoff, listed, prices)
-        # A reversible route may be listed in both directions, which make one column.
+        # A reversible route is listed in both directions, and counts once. The MIP gets both, since
+        # a row without a dual, or one that is yet to come, may tell them apart.
         most = 2 * self._mip_routes if prices.is_reversible else self._mip_routes
-        return self._answer(costs, routes, prices) if len(routes) <= most else None
+        return self._columns(duals.sign * costs, routes) if len(routes) <= most else None

@@ -19,7 +19,15 @@ from colgen.pricing import OwnResources, PathBlock
 from colgen.pricing.routes.starts import first_solution
 from colgen.pricing.routes.starts.first_solution import FirstSolutions
 from colgen.support.clock import Clock
-from tests.path_cases import NO_START, clock_on, draw_path_case, is_earlier, lateness
+from tests.path_cases import (
+    EFFORTS,
+    NO_START,
+    clock_on,
+    draw_path_case,
+    is_earlier,
+    lateness,
+    with_settings,
+)
 
 GRAPH = igraph.Graph.Full(4, directed=True)
 TAILS, HEADS = np.array(GRAPH.get_edgelist()).T
@@ -53,6 +61,7 @@ def test_the_lp_is_over_the_paths_that_cover_no_row_twice():
     job = master.add_rows("job", 1, 1)
     block = PathBlock(graph, 0, 3, costs=[1, 0, 1, 5, 5], entries={job: [1, 0, 1, 0, 0]})
     assert colgen.solve(master, block).objective == 6
+    assert colgen.solve(master, block, row_tolerance=1e-6).objective == pytest.approx(6, abs=1e-4)
     assert colgen.solve(*triangle()[::2]).objective == pytest.approx(15)
 
 
@@ -94,6 +103,41 @@ def test_own_cuts_and_branching_rules_plug_in():
         assert (result.status, result.objective) == ("optimal", pytest.approx(best))
     alone = colgen.Cut(originals=inner, upper=0)
     assert colgen.solve(master, vans, integer=True, separate=lambda _: [alone]).objective > 30
+
+
+@pytest.mark.parametrize("arc", [(1, 2), (2, 1)])
+def test_a_cut_on_one_direction_of_a_symmetric_route_is_priced(arc):
+    lengths = np.abs(np.subtract(*np.array([0, 2, 5, -4])[[TAILS, HEADS]]))
+    master, _, vans = triangle(costs=lengths)
+    banned = colgen.Cut(originals={("vans", GRAPH.get_eid(*arc)): 1}, upper=0)
+    result = colgen.solve(master, vans, integer=True, separate=lambda _: [banned])
+    assert (result.status, result.objective) == ("optimal", 18)
+    assert [0, *arc[::-1], 0] in map(vans.vertices, result.solution.data)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("options", [NO_START, NO_START | {"cut_families": ()}])
+def test_a_row_on_the_edges_into_the_depot_counts_the_paths(seed, options, monkeypatch):
+    with_settings(monkeypatch, **EFFORTS["no listing"])
+    random, graph = np.random.default_rng(seed), igraph.Graph.Full(9, directed=True)
+    tails, heads = np.array(graph.get_edgelist()).T
+    x, y, loads = random.integers(10, 40, (3, 9))
+    objectives = []
+    for by_row in (True, False):
+        master, blocks = colgen.Master(), []
+        visits = master.add_rows("visits", 1, 1, size=8)
+        for van in range(4):
+            returns = {master.add_rows(f"returns {van}", upper=1): 1 * (heads == 0)}
+            limit = {"entries": returns} if by_row else {"upper": 1}
+            costs = np.hypot(x[tails] - x[heads], y[tails] - y[heads]).round() * (1 + van / 8)
+            blocks.append(
+                PathBlock(graph, 0, 0, costs=costs, covers={visits: range(1, 9)}, **limit)
+            )
+            blocks[-1].add_resource(loads[heads] * (heads > 0), upper=80)
+        result = colgen.solve(master, blocks, integer=True, **options)
+        assert result.status == "optimal"
+        objectives.append(result.objective)
+    assert objectives[0] == pytest.approx(objectives[1])
 
 
 def test_a_cut_that_the_search_cannot_price_leaves_no_proof():
@@ -140,6 +184,15 @@ def test_a_cycle_that_gains_for_ever_is_named():
     master.add_rows("none", upper=1)
     with pytest.raises(colgen.InputError, match=r"cycle \[(1, 2, 1|2, 1, 2)\] .* gains for ever"):
         colgen.solve(master, PathBlock(graph, 0, 3, costs=[1, -2, 1, 1], upper=1), integer=True)
+
+
+def test_a_resource_that_falls_elsewhere_still_ends_a_cycle():
+    graph = igraph.Graph([(0, 1), (1, 1), (1, 2)], directed=True)
+    master = colgen.Master()
+    master.add_rows("none", upper=1)
+    block = PathBlock(graph, 0, 2, costs=[0, -1, 0], upper=1)
+    block.add_resource([0, 1, -1], upper=5000)
+    assert colgen.solve(master, block, integer=True).objective == -5000
 
 
 @pytest.mark.parametrize(
