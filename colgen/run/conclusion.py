@@ -73,7 +73,7 @@ class Conclusion:
             status == Status.INFEASIBLE
             and root is not None
             and root.verdict == "infeasible"
-            and not self._options.cut_families
+            and not (self._options.integer and self._options.cut_families)
         ):
             return self._dual_evidence("farkas", root.duals)
         if status not in (Status.OPTIMAL, Status.INFEASIBLE):

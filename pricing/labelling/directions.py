@@ -193,6 +193,7 @@ class Direction(NamedTuple):
         check_own_rules(forward.counts)
         order = (-keys[:size]).argsort(kind="stable")
         order = order[best.parts[heap[order], 1] >= 0]
+        order = order[: _affordable(forward, backward, best.parts[heap[order]])]
         ones, links, others = best.parts[heap[order]].T
         # Each path has three parts. They are listed by kind, and then put in the paths' order.
         middles = Paths(np.arange(len(links) + 1), links.astype(np.int32))
@@ -201,10 +202,24 @@ class Direction(NamedTuple):
         return -keys[order], Paths(in_order.first[::3].copy(), in_order.links)
 
 
+def _starts(labels: Labels, chosen: Ints) -> Ints:
+    """Where each label's links start, if they are written one label after another."""
+    first = np.zeros(len(chosen) + 1, np.int64)
+    links_back(
+        labels.link, labels.parent, np.ascontiguousarray(chosen), first, np.empty(0, np.int32)
+    )
+    return first
+
+
+def _affordable(forward: Labels, backward: Labels, parts: Ints) -> int:
+    """How many of these joined paths to write out. All but the first must share a limit."""
+    ends = _starts(forward, parts[:, 0])[1:] + _starts(backward, parts[:, 2])[1:]
+    return max(1, int(np.count_nonzero(ends <= SETTINGS.most_links)))
+
+
 def _links_back(labels: Labels, chosen: Ints) -> Paths:
     """Each label's links from its last to its first. For a backward label, that is travel order."""
-    first, chosen = np.zeros(len(chosen) + 1, np.int64), np.ascontiguousarray(chosen)
-    links_back(labels.link, labels.parent, chosen, first, np.empty(0, np.int32))
+    first, chosen = _starts(labels, chosen), np.ascontiguousarray(chosen)
     links = np.empty(first[-1], np.int32)
     links_back(labels.link, labels.parent, chosen, first, links)
     return Paths(first, links)

@@ -22,7 +22,7 @@ from ..graphs.acyclic import Passes, both_passes, spread_paths
 from ..graphs.paths import Paths
 from ..graphs.star import Star, open_links
 from .completions import completions_of
-from .directions import Direction, Start, TooManyLabels, check_own_rules
+from .directions import Direction, EndlessCycle, Start, TooManyLabels, check_own_rules
 from .labels import MADE, OWN_GAINS, WORK, Labels, Resources
 from .memory import Memory
 from .own_calls import OwnCalls
@@ -273,7 +273,7 @@ class PathSearch:
             backward = back.labels(
                 most_labels, guide=forward, guided_from=-math.inf, below=below, usable=usable
             )
-        except TooManyLabels:
+        except (TooManyLabels, EndlessCycle):  # From the target, own rules end no cycle.
             return None
         if not listing.most_labels:
             return Within(usable, None)

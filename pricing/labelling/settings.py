@@ -10,6 +10,8 @@ class LabellingSettings(NamedTuple):
     """The labels for which a search has room at first. Most searches need no more."""
     most_labels: int = 20_000_000
     """A search gives up beyond this by default. So many take a few gigabytes."""
+    most_links: int = 200_000
+    """Of the paths that one search returns. Only those that go round a cycle for long get near."""
     most_idle_links: int = 1000
     """A path that gains on so many more links than there are nodes, with no resource to limit it,
     is taken to go round for ever."""

@@ -143,11 +143,11 @@ class PathBlock(Modelled):
 
     def _per_edge(self, given: object, what: str) -> Floats:
         values = _attribute(self._graph.es, given, "edge")
-        return vector(values, len(self._star.heads), f"{what}, one for each edge,")
+        return vector(values, len(self._star.heads), f"{what} (one for each edge)")
 
     def _per_vertex(self, given: object, what: str) -> Floats:
         values, count = _attribute(self._graph.vs, given, "vertex"), len(self._star.through)
-        return vector(values, count, f"{what}, one for each vertex,", finite=False)
+        return vector(values, count, f"{what} (one for each vertex)", finite=False)
 
     def _matrix(self, key: RowsKey, given: ArrayLike) -> sparse.csc_array:
         """A family of one row may be given as a plain value per edge."""

@@ -25,7 +25,7 @@ from colgen.problem.oracle import Block
 from colgen.problem.solution import Solution
 from colgen.search.branching import Candidates, fractional
 from colgen.search.generic_branching import branch_on_count
-from colgen.support.arrays import Floats, Ints, totals
+from colgen.support.arrays import Bools, Floats, Ints, totals
 from colgen.support.tolerances import INTEGRALITY, is_whole
 
 from .cuts.families import paths_in_use
@@ -78,6 +78,15 @@ class EdgeSums:
         return prices
 
 
+def _may_be_bounded(network: Network) -> Bools:
+    """The links that branching's rows may hold. Those of a cycle that nothing limits are left out,
+    unless they cover an item, since the dual of such a row would make the cycle gain for ever."""
+    unlimited = network.rules.unlimited
+    if unlimited is None:
+        return network.usable
+    return network.usable & (~unlimited | (network.rules.first_item >= 0))
+
+
 def _flow_on(edges: EdgeSet, flows: Flows) -> float:
     return sum(
         float(values[np.isin(links, edges.get(network, ()))].sum())
@@ -126,9 +135,12 @@ class PathBranching:
             links, position = np.unique(paths.links, return_inverse=True)
             flows[network] = links, totals(position, values.repeat(paths.lengths), len(links))
         by_items = [self._by_group(name, flows) for name in ("item", "item in a block", "step")]
+        # Where paths have many ways from one item to the next, single edges say little.
+        has_detours = any(each.rules.unlimited is not None for each in self._networks)
+        early_pairs = self._by_pairs_of_items(solution) if has_detours else iter(())
         levels: list[Callable[[], Candidates]] = [
             lambda: _in_turns(self._by_cost(flows), *by_items, self._by_position(flows)),
-            lambda: self._by_group("edge", flows),
+            lambda: _in_turns(self._by_group("edge", flows), early_pairs),
             lambda: self._by_group("arc", flows),
             lambda: self._by_pairs_of_items(solution),
             lambda: self._by_counts(solution),
@@ -158,7 +170,7 @@ class PathBranching:
 
     def _group_of(self, name: str, network: Network) -> Ints:
         if (name, network.number) not in self._groups:
-            groups = np.where(network.usable, self._grouping(name, network), -1)
+            groups = np.where(_may_be_bounded(network), self._grouping(name, network), -1)
             self._groups[name, network.number] = groups
         return self._groups[name, network.number]
 

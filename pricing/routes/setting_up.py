@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 import attrs
 import numpy as np
 
-from colgen.errors import InputError
+from colgen.errors import InputError, InputWarning
 from colgen.problem.master import Master
 from colgen.problem.options import Options, options_of
 from colgen.problem.oracle import Block, Oracle, blocks_of
@@ -21,7 +22,7 @@ from colgen.support.clock import Clock, OutOfTime
 from .branching import EdgeSums, PathBranching
 from .cuts.capacity_cuts import CapacityCuts
 from .cuts.shared_subset_rows import SharedSubsetRows
-from .given_columns import GivenColumns
+from .given_columns import GivenColumns, with_known_keys
 from .model.limits import Limits
 from .model.network import Network
 from .model.other_columns import OtherColumns
@@ -30,10 +31,13 @@ from .model.statement import PathStatement
 from .oracles.path_oracles import PathOracles
 from .starts.first_solution import FirstSolutions
 from .starts.flow_start import FlowStart
+from .starts.path_by_path import PathByPath
+from .starts.plans import Planner
 
 _STEPS = (1.0, 0.1, 0.01)  # The multiples that costs are tested for.
 _DIVISION_ERROR = 1e-14
 _MOST_STEPS = 1e10  # In one cost. Beyond this, rounding a bound gains nothing that counts.
+_WORK_BESIDE_FLOWS = 0.25  # Of ruin and recreate's usual work, where a MIP over edges will follow.
 
 
 def _no_columns(duals: object) -> None:
@@ -114,6 +118,50 @@ def taken_once_at_most(
     return ((least >= 0) & (least >= most))[:, :count].sum(axis=0) > 0
 
 
+def _covering_rows(networks: Sequence[Network], packing: Packing) -> Bools:
+    """The rows that ask for one visit and allow any number, where a path can come back for more."""
+    entries = np.abs(packing.least_entries)
+    is_covering = (packing.room == np.inf) & (packing.need > 0) & (packing.need <= entries)
+    is_covering &= (packing.least_entries > 0) & (entries < np.inf)
+    again = [each.on_cycle & (each.rules.first_item < 0) for each in networks]
+    counts = [matrix @ links for matrix, links in zip(packing.matrices, again, strict=True)]
+    return is_covering & (np.sum(counts, axis=0) > 0)
+
+
+def _first_solutions(
+    master: Statement,
+    networks: Sequence[Network],
+    packing: Packing,
+    others: OtherColumns,
+    options: Options,
+    given: Mapping[str, object],
+) -> FirstSolutions:
+    """Ruin and recreate needs items, so it takes rows that ask for one visit to allow just one."""
+    are_flows = not others and all(each.is_plain_flow for each in networks)
+    flows = FlowStart(master, networks, options.row_tolerance) if are_flows else None
+    if not options.integer or given.keys() & {"start", "start_columns"}:
+        return FirstSolutions(None, None, flows, options.integer)
+    path_by_path = None if others or flows else PathByPath(networks, packing)
+    if (is_covering := _covering_rows(networks, packing)).any():
+        upper = np.where(is_covering, packing.least_entries, master.row_upper)
+        master = attrs.evolve(master, row_upper=np.maximum(upper, master.row_lower))
+        networks, packing = _networks_of(
+            master, [each.stated for each in networks], others, options
+        )
+    planner = Planner(master, networks, packing, _WORK_BESIDE_FLOWS if flows else 1.0)
+    return FirstSolutions(planner, path_by_path, flows, True)
+
+
+def _warn_of_covering(master: Statement, is_covering: Bools) -> None:
+    if names := [f"'{rows.name}'" for rows in master.rows if is_covering[rows.span].any()]:
+        warnings.warn(
+            f"The rows {', '.join(names)} have no upper bound, so a path may go round and cover "
+            "one many times. That makes the bounds weak. If one visit is enough, give them upper=1",
+            InputWarning,
+            stacklevel=5,  # At the call of `solve`.
+        )
+
+
 def _named(
     pricing: Sequence[PathStatement | Oracle | Block],
 ) -> tuple[Sequence[Block], list[PathStatement]]:
@@ -145,6 +193,8 @@ def set_up(
 
     # 2. Derive each block's search, and what the blocks share.
     networks, packing = _networks_of(statement, paths, others, options)
+    if integer:
+        _warn_of_covering(statement, _covering_rows(networks, packing))
     sums, capacity = EdgeSums(), CapacityCuts(networks, packing)
     oracles = [PathOracles(each, packing, [sums, capacity], integer) for each in networks]
     subset_rows = SharedSubsetRows(networks, [each.effort for each in oracles])
@@ -155,10 +205,7 @@ def set_up(
         network.name: own.block(_most_paths(network) if integer else network.stated.upper)
         for network, own in zip(networks, oracles, strict=True)
     }
-    are_flows = not others and all(each.is_plain_flow for each in networks)
-    flows = FlowStart(statement, networks, options.row_tolerance) if are_flows else None
-    constructs = integer and not given.keys() & {"start", "start_columns"}
-    first = FirstSolutions(statement, networks, packing, flows, integer, constructs)
+    first = _first_solutions(statement, networks, packing, others, options, given)
 
     # 3. Add those to the user's options.
     families = [each for each in (capacity, subset_rows) if each.is_useful]
@@ -173,6 +220,8 @@ def set_up(
         "cut_families": [*options.cut_families, *families],
         "heuristics": [first, *options.heuristics],
     }
+    if options.separate is not None and not others:
+        changes["separate"] = with_known_keys(options.separate, paths)
     if options.start_columns is not None:
         changes["start_columns"] = users.start(networks)
     if options.time_limit is not None:

@@ -219,9 +219,6 @@ class PathOracles(RouteOracles):
             self._everything = attrs.evolve(self._everything, memory=memory)
             prices = prices._replace(left=self._everything)
 
-    def _within_gap(self, prices: Prices) -> Remaining:
-        return self._without_endless_cycles(partial(super()._within_gap, prices))
-
     def _enumeration(self, duals: Duals) -> Columns | Formulation:
         """The paths of a flow are stated by the edges that are left, and need no list."""
         if not self._network.is_flow:

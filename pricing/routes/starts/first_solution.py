@@ -1,228 +1,49 @@
 """A first solution for blocks of paths, so that even a short solve returns a real plan.
 
-The plan comes from ruin and recreate. Later runs start from the paths of an LP's solution, which
-knows better than any local step how many paths each block should have, and roughly where. The paths
-of the plans on the way go to the pool too, since the engine's MIPs often combine them into a better
-plan. Every path is tested against its block's rules, and the engine tests the rows.
+Ruin and recreate comes first. Where that has no plan that meets all rows, the paths are chosen one
+at a time. Blocks that are all plain flows then get an LP and a MIP over their best edges.
 """
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Iterator
 from typing import NamedTuple
-
-import numpy as np
 
 from colgen.problem.extensions import HeadStart, SearchNode
 from colgen.problem.solution import Solution
-from colgen.problem.statement import Statement
-from colgen.support.arrays import Floats, Ints
 from colgen.support.clock import Clock
 
-from ...graphs.paths import Paths
-from ...labelling.labels import COUNTS
-from ..cuts.families import paths_in_use
-from ..model.network import Network
-from ..model.packing_rows import Packing
-from .annealing import Plan, Scratch, Tables, anneal
 from .flow_start import FlowStart
-from .places import Places, places_of_links, tables_by_ways
-from .ways import links_along
+from .path_by_path import PathByPath
+from .plans import Planner
+
+_TIME_SHARE = 0.25  # Of the time that is left, for each of the first two.
+_FLOW_TIME_SHARE = 0.7  # The start of flows does most of their solve.
 
 
-class AnnealingSettings(NamedTuple):
-    steps_per_place: int = 1500
-    """Fewer for fewer than ``full_size`` places, which the search itself solves at once."""
-    full_size: int = 50
-    most_work: int = 400_000_000
-    """Positions tried in all, which is a few seconds."""
-    greedy_steps: int = 20
-    """These come first, without heat, and whatever the time limit."""
-    stages: int = 200
-    """The heat is the same within a stage. Between two, the clock is read and the plan noted."""
-    most_others: int = 2_000
-    """The paths of other plans that a run leaves in the pool. The latest are the best."""
-    first_heat: float = 4.0
-    """Times the cost of a link to one of the ``near`` places."""
-    later_heat: float = 1.0
-    """The same for a start from an LP's solution, whose outline more heat would melt."""
-    near: int = 5
-    cooling: float = 0.01
-    """The last heat, as a share of the first."""
-    time_share: float = 0.25
-    """Of the time limit. If the steps would take longer, the search cools faster."""
-    flow_time_share: float = 0.7
-    """The same for the start of flows, which does most of their solve."""
+class FirstSolutions(NamedTuple):
+    """A primal heuristic that does all its work as head starts. Any part may be missing."""
 
-
-SETTINGS = AnnealingSettings()
-Route = tuple[int, tuple[int, ...]]
-"""A block, and the places of one of its paths, with place 0 at both ends."""
-
-
-def _routes_in(plan: Plan) -> list[Route]:
-    return [
-        (int(plan.blocks[at]), tuple(plan.stops[at, : plan.lengths[at] + 2].tolist()))
-        for at in plan.lengths.nonzero()[0]
-    ]
-
-
-def _links_of(route: Route, tables: Tables) -> Ints:
-    block, stops = route
-    if len(tables.ways.offsets):
-        return links_along(tables.ways, block, stops[1:])
-    return tables.links[block, stops[:-1], stops[1:]]
-
-
-def _left_out(master: Statement, packing: Packing) -> Floats:
-    """What it costs not to cover each item, as far as its own rows tell.
-
-    A row with one static variable, such as "this customer is outsourced", prices that. Any other
-    row that asks for something is taken to need the paths.
-    """
-    static, costs = master.static, np.where(packing.required, np.inf, 0.0)
-    in_row = np.bincount(static.rows, minlength=len(master.row_lower))
-    entry_of = dict(zip(static.rows.tolist(), range(len(static.rows)), strict=True))
-    for row in (packing.item_of_row >= 0).nonzero()[0].tolist():
-        item = packing.item_of_row[row]
-        bounds = np.array([master.row_lower[row], master.row_upper[row]])
-        if in_row[row] == 1 and (value := static.values[entry_of[row]]):
-            variable, best = static.owner[entry_of[row]], []
-            cost = master.sign * static.costs[variable]
-            for covered in (0.0, packing.least_entries[row]):
-                ends = np.sort((bounds - covered) / value)
-                ends = ends.clip(master.lower[variable], master.upper[variable])
-                best.append((cost * ends).min() if cost else 0.0)
-            costs[item] += best[0] - best[1] if np.isfinite(best).all() else 0.0
-        elif not bounds[0] <= 0 <= bounds[1]:
-            costs[item] = np.inf
-    return costs
-
-
-def _typical_cost(tables: Tables, plan: Plan) -> float:
-    """Of a link to a near place or, where there are no such links, of a place in a good plan."""
-    if len(tables.ways.offsets):
-        return float(np.abs(plan.costs).sum() / max(1, plan.lengths.sum()))
-    near = np.sort(np.abs(tables.costs[:, 1:, 1:]).min(axis=0))[:, : SETTINGS.near]
-    return float(near[np.isfinite(near)].mean()) if np.isfinite(near).any() else 0.0
-
-
-class FirstSolutions:
-    """A primal heuristic that does all its work as head starts."""
-
-    def __init__(
-        self,
-        master: Statement,
-        networks: Sequence[Network],
-        packing: Packing,
-        flows: FlowStart | None,
-        integer: bool,
-        constructs: bool,
-    ) -> None:
-        self._master, self._networks = master, networks
-        self._packing, self._flows = packing, flows
-        self._integer, self._constructs = integer, constructs
-        self._seeds = itertools.count()
+    planner: Planner | None
+    path_by_path: PathByPath | None
+    flows: FlowStart | None
+    integer: bool
 
     def __call__(self, node: SearchNode, /) -> None:
         """It needs no more of a node than ``restart`` is given."""
 
-    @cached_property
-    def _tables(self) -> Tables | None:
-        networks, left_out = self._networks, _left_out(self._master, self._packing)
-        by_vertex = Places(networks, self._packing)
-        return by_vertex.tables(left_out) if by_vertex.fit else tables_by_ways(networks, left_out)
-
-    def _empty_plan(self, tables: Tables) -> Plan:
-        places, resources = tables.lower.shape[1:]
-        routes = max(1, int(min(places - 1, tables.fleet[:, 1].sum())))
-        return Plan(
-            stops=np.zeros((routes, places + 2), np.int64),
-            lengths=np.zeros(routes, np.int64),
-            blocks=np.zeros(routes, np.int64),
-            costs=np.zeros(routes),
-            earliest=np.zeros((routes, places + 2, resources)),
-            latest=np.zeros((routes, places + 2, resources)),
-            route_of=np.full(places, -1),
-        )
-
-    def _rounded(self, relaxed: Solution, tables: Tables) -> Plan:
-        """The LP's paths by falling value, each without the places that earlier ones have taken.
-
-        A path that has lost half of its places is passed over, as is one that its block cannot
-        spare. The first step of the search puts the places that are left back in.
-        """
-        plan, offered = self._empty_plan(tables), []
-        for network, paths, values in paths_in_use(relaxed, self._networks):
-            place_of = places_of_links(tables, network)
-            for links, value in zip(paths, values.tolist(), strict=True):
-                offered.append((value, network.number, place_of[links]))
-        spare, taken, route = tables.fleet[:, 1].copy(), {0}, 0
-        for _, block, places in sorted(offered, key=lambda each: -each[0]):
-            new = [each for each in dict.fromkeys(places.tolist()) if each not in taken]
-            is_mostly_new = 2 * len(new) > np.count_nonzero(places)
-            if is_mostly_new and spare[block] >= 1 and route < len(plan.lengths):
-                plan.stops[route, 1 : 1 + len(new)] = new
-                plan.lengths[route], plan.blocks[route] = len(new), block
-                taken.update(new)
-                spare[block], route = spare[block] - 1, route + 1
-        return plan
-
-    def _annealed(self, tables: Tables, start: Plan, warmth: float, clock: Clock) -> HeadStart:
-        """``warmth`` is the first heat, in typical costs. It cools within the clock's time."""
-        best, seen = self._empty_plan(tables), dict[Route, None]()
-        plans = start, self._empty_plan(tables), best
-        places, resources = tables.lower.shape[1:]
-        scratch = Scratch(
-            stops=np.zeros(places + 4, np.int64),
-            amounts=np.zeros((places + 4, resources)),
-            on_way=np.zeros(tables.ways.start.shape[1]),
-            states=np.zeros((1, tables.own_start.shape[1]), np.uint64),
-            counts=np.zeros(COUNTS, np.int64),
-            changed=np.zeros(len(start.lengths), bool),
-            in_use=np.zeros(len(tables.fleet), np.int64),
-            waiting=np.zeros(places, np.int64),
-            keys=np.zeros(places),
-        )
-        steps = SETTINGS.steps_per_place * min(places, places**3 // SETTINGS.full_size**2 + 1)
-        work = SETTINGS.most_work // (1 if self._flows is None else 4)
-        effort = steps // SETTINGS.stages + 1, work // SETTINGS.stages
-        anneal(tables, scratch, plans, SETTINGS.greedy_steps, effort[1], 0.0, next(self._seeds))
-        heat, stage, started = warmth * _typical_cost(tables, best), 0, clock.elapsed
-        seconds = clock.remaining + 1e-9
-        while (progress := max(stage / SETTINGS.stages, (clock.elapsed - started) / seconds)) < 1:
-            now, stage = heat * SETTINGS.cooling**progress, stage + 1
-            anneal(tables, scratch, plans, *effort, now, next(self._seeds))
-            seen.update(dict.fromkeys(_routes_in(start)))
-        return self._offer(_routes_in(best), list(seen)[-SETTINGS.most_others :], tables)
-
-    def _offer(self, plan: list[Route], others: list[Route], tables: Tables) -> HeadStart:
-        """The columns of the plan with the value 1, and the others with the value 0."""
-        batches, values = [], []
-        for block, network in enumerate(self._networks):
-            used = [each for each in plan if each[0] == block]
-            if tables.links[block, 0, 0] >= 0:  # Paths straight to the target make up the least.
-                used += [(block, (0, 0))] * (math.ceil(tables.fleet[block, 0]) - len(used))
-            routes = used + [each for each in others if each[0] == block]
-            paths = Paths.of([_links_of(each, tables) for each in routes])
-            allowed = network.allows(paths).nonzero()[0]
-            batches.append(network.columns(paths.take(allowed)))
-            values.append(allowed < len(used))
-        return HeadStart(batches, np.concatenate(values).astype(float))
-
     def head_starts(self, clock: Clock) -> Iterator[HeadStart]:
-        if self._constructs and not clock.expired and (tables := self._tables):
-            empty, cooling = self._empty_plan(tables), clock.share(SETTINGS.time_share)
-            yield self._annealed(tables, empty, SETTINGS.first_heat, cooling)
-        if self._flows is not None and not clock.expired:
-            yield from self._flows.head_starts(clock.share(SETTINGS.flow_time_share), self._integer)
+        plan = None
+        if self.planner and not clock.expired:
+            plan = self.planner.from_nothing(clock.share(_TIME_SHARE))
+            yield from [plan] if plan else ()
+        if self.path_by_path and not clock.expired and not self.path_by_path.is_met_by(plan):
+            yield self.path_by_path.plan(clock.share(_TIME_SHARE))
+        if self.flows and not clock.expired:
+            yield from self.flows.head_starts(clock.share(_FLOW_TIME_SHARE), self.integer)
 
     def restart(self, relaxed: Solution, clock: Clock) -> HeadStart | None:
         """Plain flows have none, since the MIP over their edges does better."""
-        if not self._constructs or self._flows is not None or not (tables := self._tables):
+        if self.planner is None or self.flows:
             return None
-        start = self._rounded(relaxed, tables)
-        return self._annealed(tables, start, SETTINGS.later_heat, clock)
+        return self.planner.from_relaxed(relaxed, clock)

@@ -1,5 +1,6 @@
 """What a user can state in a path block, what plugs into it, and the mistakes that it names."""
 
+import functools
 import itertools
 import math
 import subprocess
@@ -16,7 +17,7 @@ import pytest
 import colgen
 from colgen import testing
 from colgen.pricing import OwnResources, PathBlock
-from colgen.pricing.routes.starts import first_solution
+from colgen.pricing.routes.starts import plans
 from colgen.pricing.routes.starts.first_solution import FirstSolutions
 from colgen.support.clock import Clock
 from tests.path_cases import (
@@ -152,13 +153,13 @@ def test_a_cut_that_the_search_cannot_price_leaves_no_proof():
 @pytest.mark.parametrize(
     ("state", "cause"),
     [
-        (lambda: PathBlock(GRAPH, 0, 0, costs=[1, 2]), "each edge, must have 12 values"),
+        (lambda: PathBlock(GRAPH, 0, 0, costs=[1, 2]), "each edge\\) must have 12 values"),
         (lambda: PathBlock(GRAPH, 0, 0, costs="length"), "no edge attribute 'length'"),
         (lambda: PathBlock(GRAPH, 0, 4), "vertex ids from 0 to 3"),
         (lambda: PathBlock(GRAPH.as_undirected(), 0, 0), "must be directed"),
         (lambda: PathBlock(GRAPH, 0, 0, entries={"a": np.ones((12, 3))}), "each of 12 edges"),
         (lambda: triangle(covers={triangle()[1]: [1, 2]}), "2 rows of 'visits', which has 3"),
-        (lambda: triangle()[2].add_resource(1, upper=[1, 2]), "each vertex, must have 4 values"),
+        (lambda: triangle()[2].add_resource(1, upper=[1, 2]), "each vertex\\) must have 4 values"),
         (lambda: triangle()[2].add_resource(1, 3, [9, 2, 9, 9]), "at vertex 1 is empty"),
         (lambda: triangle()[2].add_pairs([(0, 1)]), "other than a path's two ends"),
         (lambda: triangle()[2].add_pairs([(1, 2, 3), (3, 2, 1)]), "two vertex ids"),
@@ -176,6 +177,8 @@ def test_a_first_column_must_be_its_path():
     master, visits, vans = triangle()
     with pytest.raises(colgen.InputError, match="another cost or other entries"):
         colgen.solve(master, vans, columns=colgen.Column(1, {visits: [1, 1, 1]}, [0, 3]))
+    with pytest.raises(colgen.InputError, match="pairs of a column and its value"):
+        colgen.solve(master, vans, integer=True, start_columns=[vans.column([0, 3])])
 
 
 def test_a_cycle_that_gains_for_ever_is_named():
@@ -299,7 +302,7 @@ def test_a_checkpoint_resumes(tmp_path):
     assert len(result.pool) >= len(first.pool) > 0
 
 
-@pytest.mark.parametrize("shape", ["symmetric", "pairs", "flow", "own"])
+@pytest.mark.parametrize("shape", ["symmetric", "pairs", "flow", "edges", "own"])
 def test_a_plan_comes_before_the_first_round(shape):
     cases = [draw_path_case(shape, seed) for seed in range(8)]
     cases = [case for case in cases if case.known is not None]
@@ -307,13 +310,93 @@ def test_a_plan_comes_before_the_first_round(shape):
     assert sum(map(math.isfinite, found)) > len(cases) / 2
 
 
+def test_a_roster_with_many_rows_has_a_plan_before_the_first_round():
+    """Each of nine nurses works on up to 12 of 20 days, and each day needs five."""
+    graph = igraph.Graph([(day, day + 1) for day in range(20) for _ in "ab"], directed=True)
+    master, works = colgen.Master(), np.kron(np.eye(20), [1, 0])
+    staffed, nurses = master.add_rows("staffed", lower=5, size=20), []
+    for wishes in np.random.default_rng(0).integers(1, 20, (9, 20)):
+        stated = {"costs": wishes @ works, "entries": {staffed: works}, "lower": 1, "upper": 1}
+        nurses.append(PathBlock(graph, 0, 20, **stated))
+        nurses[-1].add_resource(works.sum(axis=0), upper=12)
+    best = colgen.solve(master, nurses, integer=True)
+    assert best.status == "optimal"
+    assert best.history[0].incumbent <= 1.25 * best.objective
+
+
+def test_covering_rows_get_a_warning_and_a_plan_that_visits_once():
+    master, _, vans = triangle(upper=math.inf)
+    with pytest.warns(colgen.InputWarning, match="'visits' have no upper bound") as caught:
+        result = colgen.solve(master, vans, integer=True)
+    assert (result.status, result.objective, result.history[0].incumbent) == ("optimal", 20, 20)
+    assert caught[0].filename == __file__
+
+
+def test_a_million_equal_paths_are_one_column():
+    master = colgen.Master()
+    job = master.add_rows("job", 1, 1)
+    graph = igraph.Graph([(0, 1), (1, 2), (0, 2)], directed=True)
+    block = PathBlock(graph, 0, 2, costs=[1, 1, 1], covers={job: [1]}, lower=10**6)
+    result = colgen.solve(master, block, integer=True)
+    assert (result.status, result.objective, len(result.pool)) == ("optimal", 10**6 + 1, 2)
+
+
+def test_an_infeasible_lp_has_its_evidence():
+    master, _, vans = triangle()
+    master.add_rows("forgotten", lower=1)
+    result = colgen.solve(master, vans)
+    assert (result.status, result.evidence.kind) == ("infeasible", "farkas")
+
+
+def test_a_cut_on_an_unknown_key_is_refused():
+    master, _, vans = triangle()
+    cut = colgen.Cut(originals={("Vans", 4): 1}, upper=0)
+    with pytest.raises(colgen.InputError, match=r"\('Vans', 4\), which is the key of no edge"):
+        colgen.solve(master, vans, integer=True, separate=lambda _: cut)
+
+
+def served_at_least_cost(roads, lengths, loads, capacity):
+    """Arc routing from vertex 0, over all orders and directions, each cut into its best tours."""
+    far = np.array(igraph.Graph(roads).distances(weights=lengths.tolist()))
+    tours = {}
+    for size in (1, 2, 3):
+        for order in itertools.permutations(range(len(roads)), size):
+            for ways in itertools.product(*((roads[at], roads[at][::-1]) for at in order)):
+                ends = [0, *itertools.chain(*ways), 0]
+                cost = far[ends[::2], ends[1::2]].sum() + lengths[list(order)].sum()
+                if loads[list(order)].sum() <= capacity:
+                    tours[frozenset(order)] = min(cost, tours.get(frozenset(order), math.inf))
+
+    @functools.cache
+    def least(left):
+        own = (tour for tour in tours if tour <= left and min(left) in tour)
+        return min(tours[tour] + least(left - tour) for tour in own) if left else 0
+
+    return least(frozenset(range(len(roads))))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_branching_makes_no_empty_run_gain_in_arc_routing(seed, monkeypatch):
+    with_settings(monkeypatch, **EFFORTS["no listing"])
+    roads = igraph.Graph.Lattice([2, 4], circular=False).get_edgelist()
+    lengths, loads = np.random.default_rng(seed).integers([[1], [4]], [[30], [8]], (2, len(roads)))
+    both_ways = [*roads, *(road[::-1] for road in roads)]
+    graph = igraph.Graph([*both_ways, *both_ways, (8, 0), (0, 8)], directed=True)
+    serves = np.pad(np.tile(np.eye(len(roads)), 2), ((0, 0), (0, 2 * len(roads) + 2)))
+    master = colgen.Master()
+    served = master.add_rows("served", 1, 1, size=len(roads))
+    vans = PathBlock(graph, 8, 8, costs=[*np.tile(lengths, 4), 0, 0], entries={served: serves})
+    vans.add_resource(loads @ serves, upper=15)
+    result = colgen.solve(master, vans, integer=True, cut_families=(), **NO_START)
+    best = served_at_least_cost(roads, lengths, loads, 15)
+    assert (result.status, result.objective) == ("optimal", best)
+
+
 def test_a_restart_begins_with_the_paths_of_the_lp(monkeypatch):
     """It takes no steps here, so its plan can only come from the solution that it is given."""
     heuristics = []
     monkeypatch.setattr(FirstSolutions, "head_starts", lambda own, _: heuristics.append(own) or ())
-    monkeypatch.setattr(
-        first_solution, "SETTINGS", first_solution.SETTINGS._replace(greedy_steps=0)
-    )
+    monkeypatch.setattr(plans, "SETTINGS", plans.SETTINGS._replace(greedy_steps=0))
     master, _, vans = triangle(costs=10 * (TAILS == 0) + np.arange(12))
     best = colgen.solve(master, vans, integer=True).solution
     start = heuristics[0].restart(best, Clock(0))

@@ -13,6 +13,7 @@ from colgen.pricing.routes.branching import PathBranching
 from tests.path_cases import EFFORTS, NO_START, SHAPES, draw_path_case, with_settings
 
 EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
+pytestmark = pytest.mark.filterwarnings("ignore:The rows .* have no upper bound")
 
 
 def assert_is_solved(case, **options):
