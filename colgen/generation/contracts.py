@@ -33,6 +33,7 @@ _LOOKS_PER_ANSWER = 3
 """The most cuts or families for which one answer is examined, since each look prices the pool."""
 _ENOUGH_SINGLE_CUTS = 10
 """A block that has heeded so many cuts without a family is trusted with the others."""
+_CANCELLED = 1e-12  # Of the largest dual: what is left where a path's edges cancel in a row.
 
 
 def _sizes(columns: Packed, duals: Floats) -> Floats:
@@ -56,6 +57,7 @@ def check_searched_costs(
     if (differences <= _NOISE * np.abs(columns.costs)).all():
         return
     allowed = _NOISE * (_sizes(columns, duals) + restricted.cost_unit)
+    allowed += _CANCELLED * np.abs(duals).max(initial=0.0)
     for at in (~(differences <= allowed)).nonzero()[0][:1]:
         raise OracleError(
             f"{who} found the path {columns.data[at]} at the searched cost {costs[at]:.10g}, but "

@@ -29,6 +29,7 @@ from .problems import KnownSolution, Setup
 
 NOISE = 1e-6
 """Of an objective or a reduced cost: how far a bound from a MIP solver may be off."""
+_CANCELLED = 1e-12  # Of some terms: what rounding can leave of them where they add up to 0.
 
 
 def _described(column: Column) -> str:
@@ -72,8 +73,14 @@ class Witness(Watcher):
         self._used = [(self._as_pooled(c), value) for c, value in self._known.columns if value]
         terms = [*(master.static.costs * self._static), *(c.cost * x for c, x in self._used)]
         self._objective = self._sign * (math.fsum(terms) + master.offset)
-        self._noise = NOISE * abs(self._objective) + TOLERANCE * sum(map(abs, terms))
+        self._restricted, self._size = restricted, sum(map(abs, terms))
         self._refuse_if_infeasible()
+
+    @property
+    def _noise(self) -> float:
+        """A bound is a sum of other terms, so it has rounding errors even if ours are all 0."""
+        size = TOLERANCE * self._size or _CANCELLED * self._restricted.cost_unit
+        return NOISE * abs(self._objective) + size
 
     def _as_pooled(self, column: Column) -> Column:
         """With its block's name and sparse entries, as decisions and cuts get columns."""
@@ -180,7 +187,8 @@ class Witness(Watcher):
         terms += abs(duals.threshold) + sum(abs(dual) for _, dual in duals.priced_cuts)
         costs = float(np.abs(packed.costs).max())
         # While the master is infeasible, an oracle may leave out the costs.
-        return NOISE * (terms + costs) + (0.0 if duals.feasible else 2 * costs)
+        cancelled = _CANCELLED * np.abs(duals.values).max(initial=0.0)
+        return NOISE * (terms + costs) + cancelled + (0.0 if duals.feasible else 2 * costs)
 
     def _restricted_columns(self) -> list[tuple[Column, float]]:
         """Those that decisions must allow. In a mixed block of one copy, that is their blend."""

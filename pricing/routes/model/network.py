@@ -13,7 +13,7 @@ from scipy import sparse
 from colgen.errors import InputError
 from colgen.problem.column import Column, ColumnBatch
 from colgen.problem.statement import Statement
-from colgen.support.arrays import Bools, Floats, Hashes, Ints, owners, random_hashes
+from colgen.support.arrays import Bools, Floats, Hashes, Ints, owners, random_hashes, totals
 
 from ...graphs.paths import Paths
 from ...labelling.memory import Memory
@@ -27,7 +27,7 @@ from .notation import as_lists
 from .packing_rows import Packing
 from .statement import PathStatement
 
-_CANCELLED = 1e-14  # An entry below this share of its terms is what rounding has left of a zero.
+_CANCELLED = 1e-14  # A sum below this share of its terms is what rounding has left of a zero.
 
 
 def _kinds(stated: PathStatement, covering: sparse.csr_array) -> tuple[Ints, sparse.csr_array]:
@@ -80,6 +80,15 @@ def _own_costs(rules: Rules, paths: Paths) -> Floats:
     memory = Memory.empty(len(rules.lower), rules.covered)
     costs = PathSearch(rules).costs_of(memory, Terms(np.zeros(len(rules.use))), paths)
     return np.where(costs < np.inf, rules.sign * costs, np.inf)
+
+
+def _edge_costs(stated: PathStatement, paths: Paths) -> Floats:
+    """Summing by size gives a path and its reverse the same cost."""
+    order = np.lexsort((stated.costs[paths.links], owners(paths.first)))
+    paths = Paths(paths.first, paths.links[order])
+    costs = paths.sums(stated.costs)
+    sizes = totals(owners(paths.first), np.abs(stated.costs[paths.links]), len(paths))
+    return np.where(np.abs(costs) > _CANCELLED * sizes, costs, 0.0)
 
 
 def _originals(stated: PathStatement, paths: Paths) -> list[dict[object, float]]:
@@ -231,10 +240,8 @@ class Network:
         return opposite
 
     def costs_of(self, paths: Paths) -> Floats:
-        """In the master's sense. Summing by size gives a path and its reverse the same cost."""
-        values = self.stated.costs[paths.links]
-        order = np.lexsort((values, owners(paths.first)))
-        costs = Paths(paths.first, paths.links[order]).sums(self.stated.costs)
+        """In the master's sense."""
+        costs = _edge_costs(self.stated, paths)
         has_own_cost = self.stated.own is not None and self.stated.own.given.cost is not None
         return costs + _own_costs(self.rules, paths) if has_own_cost else costs
 
@@ -260,6 +267,6 @@ class Network:
         entries: dict[object, Floats] = {}
         for key, matrix in stated.entries:
             entries[key] = entries.get(key, 0.0) + _summed(matrix, path, True).toarray()[:, 0]
-        cost = float(np.sort(stated.costs[path.links]).cumsum()[-1] + extra)
+        cost = float(_edge_costs(stated, path)[0] + extra)
         originals = _originals(attrs.evolve(stated, name=stated.name or "block 0"), path)[0]
         return Column(cost, entries, stated.notation.data_of(path)[0], originals, stated.name)

@@ -36,6 +36,19 @@ def test_equals_the_listing_and_loses_no_solution(shape, seed, effort, start, cu
         assert_is_solved(draw_path_case(shape, seed), **options)
 
 
+@pytest.mark.parametrize(
+    ("shape", "seed", "effort", "options"),
+    [
+        ("acyclic", 1000115, "no MIP", NO_START),
+        ("only rows", 1000063, "no MIP", {}),
+        ("pairs", 2000682, "default", NO_START),
+    ],
+)
+def test_terms_that_cancel_raise_no_alarm(shape, seed, effort, options, monkeypatch):
+    with_settings(monkeypatch, **EFFORTS[effort])
+    assert_is_solved(draw_path_case(shape, seed), **options)
+
+
 @pytest.mark.parametrize("shape", SHAPES)
 @settings(max_examples=settings.default.max_examples // 20)
 @given(st.integers(0, 10**6))
