@@ -156,7 +156,7 @@ class _Run:
         for variables, values in start.items():
             static[variables.span] = vector(values, variables.size, f"Start of '{variables.name}'")
         if not self._options.integer:
-            raise InputError("The option start needs integer=True")
+            raise InputError("The options start and start_columns need integer=True")
         indices, values = storing.store_weighted(self._restricted, used)
         if len(waiting := indices[self._restricted.waiting[indices]]):
             self._restricted.activate(waiting)

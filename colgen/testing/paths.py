@@ -152,7 +152,7 @@ def check_paths(
     master: Master,
     block: PathBlock,
     *,
-    examples: int = 300,
+    examples: int = 1000,
     seed: int = 0,
     most_paths: int = 20_000,
 ) -> int:

@@ -40,6 +40,7 @@ from .labels import (
 from .own_calls import OwnCalls
 
 _TIE = 1e-9  # True costs that differ by less than this share count as equal.
+_MOST_RIVALS = 32  # The newest that a label is compared with. Laps of a free cycle tie without end.
 _WORK_PER_LINK = 10  # Of a burst's steps, apart from the completions that are looked at.
 
 
@@ -73,8 +74,8 @@ def _is_beaten(labels: Labels, rivals: Rivals, label: int, words: int, own: OwnC
     Rivals of equal cost are all kept, because a branching decision may tell them apart.
     """
     cost = rivals.true_cost[label]
-    other = rivals.table[_slot(labels, rivals, label, words)]
-    while other >= 0:
+    other, tries = rivals.table[_slot(labels, rivals, label, words)], 0
+    while other >= 0 and tries < _MOST_RIVALS:
         beats = rivals.true_cost[other] < cost - _TIE * abs(cost)
         beats &= rivals.node[other] == rivals.node[label]
         beats &= rivals.signature[other] == rivals.signature[label]
@@ -84,7 +85,7 @@ def _is_beaten(labels: Labels, rivals: Rivals, label: int, words: int, own: OwnC
             beats &= labels.used[other, each] <= labels.used[label, each]
         if beats and dominates_own(own, labels, int64(other), label):
             return True
-        other = rivals.following[other]
+        other, tries = rivals.following[other], tries + 1
     return False
 
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from types import SimpleNamespace
 
 import igraph
 import numba
@@ -390,6 +391,20 @@ def test_branching_makes_no_empty_run_gain_in_arc_routing(seed, monkeypatch):
     result = colgen.solve(master, vans, integer=True, cut_families=(), **NO_START)
     best = served_at_least_cost(roads, lengths, loads, 15)
     assert (result.status, result.objective) == ("optimal", best)
+
+
+def test_listing_gives_up_on_the_laps_of_a_free_cycle():
+    graph = igraph.Graph([(0, 1), (1, 2), (2, 1), (1, 3)], directed=True)
+    master = colgen.Master()
+    master.add_rows("none", upper=1)
+    (block,) = PathBlock.set_up(
+        master, [PathBlock(graph, 0, 3, costs=0)], {"integer": True}
+    ).pricing
+    duals = colgen.Duals(master.statement.names, np.zeros(1), "min", block=block.name)
+    duals.gap = 1.0
+    (left,) = block.fixing(duals, SimpleNamespace(data=[], blocks=[]))
+    assert left.edges.all()
+    assert left.listed is None
 
 
 def test_a_restart_begins_with_the_paths_of_the_lp(monkeypatch):
