@@ -153,8 +153,12 @@ class Mip:
         if values is not None:
             objective = float(program.costs @ values + program.offset)
             least_cost = magnitudes(scaled.costs).min(initial=1.0) * cost
-            if abs(objective - bound) <= _SOLVER_TOLERANCE * (abs(objective) + least_cost):
-                bound = objective  # They differ by the solver's tolerance.
+            # Where the solver has closed its gap, the two differ only by its tolerance. A search
+            # that it has cut short may be as near, and still hide a solution that is better by 1.
+            is_closed = (answer.verdict == "optimal" and not gap) or bound > objective
+            tolerance = _SOLVER_TOLERANCE * (abs(objective) + least_cost)
+            if is_closed and abs(objective - bound) <= tolerance:
+                bound = objective
             credible &= bound <= objective
         if credible and answer.verdict in ("optimal", "stopped"):
             return answer._replace(values=values, bound=min(bound, program.cutoff))

@@ -12,7 +12,7 @@ from .proposals import MIP_NODES, Proposals
 
 
 def _take(start: HeadStart, loop: Loop, proposals: Proposals) -> None:
-    restricted, monitor = loop.restricted, loop.monitor
+    restricted = loop.restricted
     weights = np.zeros(sum(np.size(batch.costs) for batch in start.columns))
     indices, values = storing.store_batches(
         restricted, start.columns, weights if start.values is None else start.values
@@ -26,16 +26,21 @@ def _take(start: HeadStart, loop: Loop, proposals: Proposals) -> None:
         proposals.submit(np.empty(0), indices, values)
     if start.duals is not None:
         loop.start_from(start.duals)
-        if (point := checking.solve(restricted, monitor.clock)).feasible:
-            monitor.record(point, len(waiting), 0.0)
 
 
 def take_head_starts(loop: Loop, proposals: Proposals) -> None:
-    """From each primal heuristic that has a method ``head_starts(clock)``."""
-    for heuristic in loop.monitor.options.heuristics:
+    """From each primal heuristic that has a method ``head_starts(clock)``.
+
+    Each is reported as a round, since the next one can be a long time coming.
+    """
+    restricted, monitor = loop.restricted, loop.monitor
+    for heuristic in monitor.options.heuristics:
         if hasattr(heuristic, "head_starts"):
-            for start in heuristic.head_starts(loop.monitor.whole_clock):
+            for start in heuristic.head_starts(monitor.whole_clock):
+                before = len(restricted.members)
                 _take(start, loop, proposals)
+                if (point := checking.solve(restricted, monitor.clock)).feasible:
+                    monitor.record(point, len(restricted.members) - before, 0.0)
 
 
 def take_restarts(loop: Loop, proposals: Proposals, point: Point) -> None:

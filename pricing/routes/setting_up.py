@@ -145,9 +145,8 @@ def _first_solutions(
     if (is_covering := _covering_rows(networks, packing)).any():
         upper = np.where(is_covering, packing.least_entries, master.row_upper)
         master = attrs.evolve(master, row_upper=np.maximum(upper, master.row_lower))
-        networks, packing = _networks_of(
-            master, [each.stated for each in networks], others, options
-        )
+        stated = [each.stated for each in networks]
+        networks, packing = _networks_of(master, stated, others, options)
     planner = Planner(master, networks, packing, _WORK_BESIDE_FLOWS if flows else 1.0)
     return FirstSolutions(planner, path_by_path, flows, True)
 

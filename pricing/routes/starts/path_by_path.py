@@ -18,7 +18,7 @@ import numpy as np
 
 from colgen.errors import SolverError
 from colgen.problem.extensions import HeadStart
-from colgen.support.arrays import Floats, owners, totals
+from colgen.support.arrays import Floats, Ints, owners, totals
 from colgen.support.clock import Clock, OutOfTime
 
 from ...graphs.paths import Paths
@@ -55,11 +55,10 @@ class PathByPath:
         self._activity, self._prices = np.zeros((2, len(packing.need)))
         self._searches = 0
 
-    def _misses(self, activity: Floats) -> Floats:
-        """By how much each row is missed. The rows are the last axis."""
-        return np.maximum(
-            0.0, np.maximum(self._packing.need - activity, activity - self._packing.room)
-        )
+    def _misses(self, activity: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        """By how much each of these rows is missed. They are the last axis."""
+        need, room = self._packing.need[rows], self._packing.room[rows]
+        return np.maximum(0.0, np.maximum(need - activity, activity - room))
 
     def _entries(self, network: Network, path: Sequence[int]) -> Floats:
         taken = np.bincount(path, minlength=len(network.usable))
@@ -79,11 +78,11 @@ class PathByPath:
         return not self._misses(activity).any()
 
     def _weights(self, network: Network) -> Floats:
-        matrix, packing = self._packing.matrices[network.number], self._packing
+        matrix = self._packing.matrices[network.number]
         rows = owners(matrix.indptr)
-        after = self._activity[rows] + matrix.data
-        missed = np.maximum(0.0, np.maximum(packing.need[rows] - after, after - packing.room[rows]))
-        changes = self._prices[rows] * (missed - self._misses(self._activity)[rows])
+        before = self._activity[rows]
+        more_missed = self._misses(before + matrix.data, rows) - self._misses(before, rows)
+        changes = self._prices[rows] * more_missed
         weights = network.sign * network.stated.costs
         weights = weights + totals(matrix.indices, changes, len(weights))
         return np.where(network.usable, weights, np.inf)
@@ -93,10 +92,8 @@ class PathByPath:
         memory = Memory.empty(len(network.star.through), network.rules.covered)
         if not network.is_flow:
             memory = memory.with_everywhere(network.repeatable)
-        search, terms = (
-            PathSearch(network.rules, SETTINGS.most_labels),
-            Terms(self._weights(network)),
-        )
+        search = PathSearch(network.rules, SETTINGS.most_labels)
+        terms = Terms(self._weights(network))
         found = search.cheapest(memory, terms, SETTINGS.choices, math.inf, exact=False)[1]
         self._searches += 1
         paths = [*known, *(tuple(links.tolist()) for links in found)]
@@ -125,9 +122,9 @@ class PathByPath:
             (change, path), short = self._best(network, []), stated.lower - chosen.total()
             if not path or (change >= 0 and short <= 0):
                 return
-            # A path that changes no row will be the best again.
-            changes_rows = self._entries(network, path).any()
-            self._use(network, path, 1 if changes_rows else max(1, math.ceil(short)))
+            if not self._entries(network, path).any():  # It would be the best again and again.
+                return self._use(network, path, max(1, math.ceil(short)))
+            self._use(network, path, 1)
             if self._searches > SETTINGS.most_searches and short <= 1:
                 return
 
