@@ -86,7 +86,7 @@ def _on_entering_edges(
     moves: dict[int, tuple[int, float]] = {}
     for hashes, per_visit in ((into + out, 2.0), (out, 1.0)):
         moves |= {int(hashes[node]): (node, per_visit) for node in inner.tolist()}
-    may_move = (least == most) & ~np.isin(of_rows, into[inner])
+    may_move = (least == most) & ~np.isin(of_rows, into[inner], kind="sort")
     rows = [row for row in may_move.nonzero()[0].tolist() if int(of_rows[row]) in moves]
     if not rows:
         return matrix

@@ -90,8 +90,9 @@ class Remaining(OnPaths):
             terms = Terms(np.zeros(len(self.edges)))
             allowed[at] = self.search.costs_of(self.memory, terms, paths) < np.inf
         else:
-            listed = self.listed.hashes(self._words)
-            allowed[at] = np.isin(paths.hashes(self._words), listed)
+            listed = self.listed.hashes(self._words)  # NumPy 2.0's other kind overflows on these.
+            allowed[at] = np.isin(paths.hashes(self._words), listed, kind="sort")
             if self.opposite is not None:
-                allowed[at] |= np.isin(paths.hashes(self._words[self.opposite]), listed)
+                reverses = paths.hashes(self._words[self.opposite])
+                allowed[at] |= np.isin(reverses, listed, kind="sort")
         return allowed
