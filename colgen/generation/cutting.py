@@ -11,6 +11,7 @@ from ..lp.restricted import Point, RestrictedMaster
 from ..problem.cut import Cut, CutFamily, family_entries
 from ..problem.oracle import name_of
 from ..problem.solution import Solution
+from ..support.arrays import Bools
 from .monitor import Monitor
 
 _LEAST_GAIN = 0.02  # Of the gap. A family is dropped in a node after so many rounds that gain less:
@@ -27,10 +28,15 @@ class Cutting:
         self._pooled: list[Cut] = []
         self.start_node()
 
+    def _from_branching(self) -> Bools:
+        """Which rows branching has added. They have bounds only in their own nodes."""
+        layout = self._restricted.layout
+        return np.isinf(layout.lower) & np.isinf(layout.upper)
+
     def _drop_rows_of_other_nodes(self) -> None:
         """Branching's rows are free outside their own nodes, but each new column must fill them."""
         layout, own = self._restricted.layout, set(self._restricted.node.cuts)
-        is_free = np.isinf(layout.lower) & np.isinf(layout.upper)
+        is_free = self._from_branching()
         free = [cut for cut, row in layout.cuts.items() if cut.family and is_free[row]]
         idle = [cut for cut in free if cut not in own]
         if len(idle) > _MOST_IDLE:
@@ -69,7 +75,7 @@ class Cutting:
         slack = np.minimum(activity - program.row_lower, program.row_upper - activity) > 1e-6
         rows = restricted.layout.cuts.items()
         idle = [cut for cut, row in rows if cut.family and slack[row] and cut not in own]
-        from_branching = np.isinf(restricted.layout.lower) & np.isinf(restricted.layout.upper)
+        from_branching = self._from_branching()
         self._pooled += [cut for cut in idle if not from_branching[restricted.layout.cuts[cut]]]
         self._pooled = self._pooled[-_MOST_POOLED:]
         cut_rows.remove_cuts(restricted, idle)

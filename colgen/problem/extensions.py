@@ -86,7 +86,7 @@ class SearchNode(Protocol):
 
 
 class HeadStart(NamedTuple):
-    """What a heuristic has before the root. The engine checks all of it."""
+    """What a heuristic has before the root, or after a restart. The engine checks all of it."""
 
     columns: Sequence[ColumnBatch]
     values: Floats | None
