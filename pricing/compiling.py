@@ -19,6 +19,7 @@ from numba.core import event
 from colgen.errors import InputError
 from colgen.support import tolerances
 from colgen.support.clock import check_time
+from colgen.support.work import charge
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 Part = TypeVar("Part")
@@ -29,6 +30,7 @@ int64 = cast(Callable[[object], int], np.int64)
 BURST = 5_000_000
 """Elementary steps after which a kernel returns, so that Python sees the limit and Ctrl-C."""
 
+_WORK_PER_BURST = 0.02
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _PARTS_PER_THREAD = 2  # Parts take unequal time, and a thread that is done early takes another.
 _LEAST_THREADED_WORK = 250_000  # Below this many link visits, starting threads costs more.
@@ -105,6 +107,12 @@ class _Notice(event.Listener):
 
 
 event.register("numba:compile", _Notice())
+
+
+def after_burst() -> None:
+    """For the caller of a kernel that has returned after a whole burst."""
+    charge(_WORK_PER_BURST)
+    check_time()
 
 
 def thread_count(threads: int | None) -> int:

@@ -26,7 +26,7 @@ from ..problem.statement import Statement
 from ..run.driver import solve
 from ..search.branching import OriginalVariables
 from ..support.arrays import Floats, vector
-from ..support.clock import Clock
+from ..support.clock import Clock, WorkClock
 from ..support.files import PathLike
 from ..support.tolerances import is_whole
 from .blocks import CompactBlock, split
@@ -52,7 +52,7 @@ if TYPE_CHECKING:
 InColumns = tuple[list[tuple[Column, float]], dict[Variables, ArrayLike]]
 """A solution of the master: the columns in use, and the static variables."""
 _SHOWN = 6
-_FIRST_SOLUTIONS, _FIRST_SECONDS = 3, 1.0
+_FIRST_SOLUTIONS, _FIRST_WORK = 3, 1.0
 
 
 def _counted(count: int, noun: str) -> str:
@@ -245,7 +245,7 @@ class Decomposition:
             defaults |= self._start(master, oracles, clock)
         options = defaults | options | {"columns": [*given, *idle]}
         if options.get("time_limit") is not None:
-            options["time_limit"] = clock.remaining
+            options["time_limit"] = clock.limit
         try:
             return solve(master, [oracle.block() for oracle in oracles], **options)
         finally:
@@ -258,7 +258,7 @@ class Decomposition:
         if not any(isinstance(solver, HighsSolver | SmallMipSolver) for solver in self._solvers):
             return {}
         with HighsBackend(mip_max_improving_sols=_FIRST_SOLUTIONS) as backend:
-            brief = clock.lasting(min(_FIRST_SECONDS, clock.remaining / 10))
+            brief = clock.allowing(min(_FIRST_WORK, clock.budget / 10))
             answer = Mip(backend, self._model.program).solve(brief, nodes=1)
         if answer.interrupted:
             return {"callback": lambda _: True}  # The solve then ends as interrupted.
@@ -298,7 +298,7 @@ class Decomposition:
         ``integer`` is as in the model, and true with ``paths``. With ``integer=False`` the blocks
         stay whole, and the objective is the Dantzig-Wolfe bound.
         """
-        clock = Clock(options.get("time_limit"))
+        clock = WorkClock(options.get("time_limit"))
         self._prepare_to_solve()
         model = self._model
         whole = options.setdefault("integer", bool(model.program.integer.any() or self._paths))

@@ -80,7 +80,7 @@ class HighsSolver:
         if clock.expired or gap <= 0:
             return Minimum(answer.values, max(gap, 0.0))
         program = self._program._replace(costs=costs, lower=lower, upper=upper)
-        return proven_minimum(Statement.of_program(program), clock.remaining)
+        return proven_minimum(Statement.of_program(program), clock.limit)
 
 
 class SmallMipSolver:

@@ -22,9 +22,11 @@ from ..problem.packing import Packed, items_of, join, pack
 from ..support.arrays import Floats, Ints
 from ..support.clock import Clock, OutOfTime, oracle_clock
 from ..support.executors import is_done_in_time, shared
+from ..support.work import charge
 from .requests import PricingRequest, Requests
 
 _GRACE_SECONDS = 0.5  # For a worker's oracle to hand in what it had at the limit.
+_WORK_PER_CALL = 2e-4  # Our own searches add theirs. What a user's function does, we cannot count.
 
 
 class Reply(NamedTuple):
@@ -142,6 +144,7 @@ class Oracles:
                 future.cancel()
 
     def _note(self, block: int, stage: int, reply: Reply) -> None:
+        charge(_WORK_PER_CALL)
         self.calls[block, stage] += 1
         if reply.was_none:
             self.calls_with_none[block, stage] += 1

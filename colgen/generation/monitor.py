@@ -15,7 +15,7 @@ from ..problem.result import Iteration
 from ..problem.solution import Solution
 from ..problem.status import Status
 from ..support.arrays import Floats, Ints
-from ..support.clock import Clock
+from ..support.clock import WorkClock
 from ..support.tolerances import INTEGRALITY
 from .bound import Bound
 from .watching import Watcher
@@ -47,10 +47,10 @@ class Monitor:
     """
 
     def __init__(
-        self, restricted: RestrictedMaster, options: Options, clock: Clock, watcher: Watcher
+        self, restricted: RestrictedMaster, options: Options, clock: WorkClock, watcher: Watcher
     ) -> None:
         self._restricted, self.options, self.whole_clock = restricted, options, clock
-        self.clock = clock.share(1 - _RESERVE) if options.integer else clock
+        self.clock = clock.with_reserve(_RESERVE) if options.integer else clock
         self.report: Callable[[Iteration], None] = lambda step: None
         self.history: list[Iteration] = []
         self.best: Solution | None = None

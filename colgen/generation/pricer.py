@@ -14,12 +14,14 @@ from ..lp.restricted import Point, RestrictedMaster
 from ..problem.oracle import Heuristic
 from ..support.arrays import Floats, Ints
 from ..support.clock import Clock
+from ..support.work import charge
 from .asking import Answered, Oracles
 from .contracts import CutTrials, check_searched_costs
 from .watching import Watcher
 
 _ORACLE_TOLERANCE = 1e-7  # Relative, on a bound that an oracle has from a solver of its own.
 _MOST_NEW = 100
+_WORK_PER_STAGE, _WORK_PER_ENTRY = 2e-4, 5e-9  # Of the pool, whose reduced costs it works out.
 
 
 class Findings(NamedTuple):
@@ -92,6 +94,7 @@ class Pricer:
             self._refuse_wrong_searches(stage, answers, shown)
             returned += [answer.indices for answer in answers if len(answer.indices)]
             reduced = restricted.reduced_costs(point.duals, point.feasible)
+            charge(_WORK_PER_STAGE + _WORK_PER_ENTRY * len(restricted.pool.packed.rows))
             priced = reduced if duals is point.duals else restricted.reduced_costs(duals)
             for block, own in self._claims(stage, answers, shown, scale, clock).items():
                 if obstacle := next((claim.obstacle for claim in own if claim.obstacle), None):

@@ -139,7 +139,7 @@ class Mip:
             return IntegerAnswer("unknown")
         if nodes is not None and not _suits_solver(scaled, None, self._own_tolerance):
             # On such numbers, a single node can take for ever.
-            clock = clock.lasting(min(clock.remaining, 0.25 + 1e-3 * scaled.matrix.nnz))
+            clock = clock.allowing(0.25 + 1e-3 * scaled.matrix.nnz)
         first = None if start is None else start / columns
         answer = self._backend.solve_integer(scaled, first, clock, gap, nodes)
         credible = _suits_solver(scaled, answer.values, self._own_tolerance)

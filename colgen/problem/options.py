@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from operator import index
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 import attrs
@@ -58,7 +59,7 @@ class Options:
     heuristics
         Your own primal heuristics, which run before those of the ``method``.
     heuristic_share
-        Of the time so far, about how much heuristics may have taken once there is a solution.
+        Of the work so far, about how much heuristics may have done once there is a solution.
     strong_branching
         Whether the search tries several branchings on the LP before it picks one.
     separate
@@ -85,8 +86,14 @@ class Options:
         each block, and no static variable.
     max_age
         An unused column leaves the LP for the pool after this many rounds. ``None`` keeps all.
+    threads
+        For colgen's own searches. The default is one for each core. Your own functions are still
+        called one at a time.
+    seed
+        Of the random choices. With ``threads=1``, a solve that ends before its limit repeats.
     executor
-        Prices the blocks side by side. Process pools need oracles that can be pickled.
+        Prices the blocks side by side. A process pool or a :class:`DaskExecutor` also takes the
+        subtrees of a search. Those need oracles that can be pickled.
     solver
         ``None`` for the built-in HiGHS, or a Pyomo solver or its name.
     callback
@@ -136,6 +143,14 @@ class Options:
     max_age: int | None = attrs.field(
         default=30, validator=_requires(lambda age: age is None or age >= 1, "None, or 1 or more")
     )
+    threads: int | None = attrs.field(
+        default=None,
+        validator=_requires(lambda n: n is None or index(n) >= 1, "None, or a whole number from 1"),
+    )
+    seed: int = attrs.field(
+        default=0,
+        validator=_requires(lambda seed: 0 <= index(seed) < 2**31, "a whole number below 2 ** 31"),
+    )
     executor: Executor | None = None
     solver: str | OptSolver | None = None
     callback: Callable[[Iteration], object] | None = attrs.field(default=None, validator=_FUNCTION)
@@ -169,6 +184,8 @@ class OptionKeywords(TypedDict, total=False):
     smoothing: float | Literal["auto"]
     ascent_steps: int
     max_age: int | None
+    threads: int | None
+    seed: int
     executor: Executor | None
     solver: object
     callback: Callable[[Iteration], object] | None

@@ -31,12 +31,15 @@ from ..search.head_starts import take_head_starts
 from ..search.integer_search import IntegerSearch
 from ..search.proposals import Proposals
 from ..support.arrays import vector
-from ..support.clock import Clock
+from ..support.clock import WorkClock
 from ..support.files import PathLike, check_writable
+from ..support.work import charge
 from .checkpoint import read_checkpoint
 from .conclusion import Conclusion
 from .modelled import Modelled
 from .reporting import Reporting
+
+_WORK_PER_SOLVE, _WORK_PER_ENTRY = 3e-3, 1.5e-6  # Of setting up, and of checking the answer.
 
 Runner = Callable[[Master, Pricing, Options], Result]
 RUNNER = "run_by_test_kit"
@@ -84,8 +87,8 @@ def solve(
 def run_engine(
     master: Master, pricing: Pricing, options: Options, watcher: Watcher | None = None
 ) -> Result:
-    clock = Clock(options.time_limit)
-    with closing(backend_for(options.solver)) as backend:
+    clock = WorkClock(options.time_limit)
+    with closing(backend_for(options.solver, options.seed)) as backend:
         run = _Run(master, pricing, options, backend, clock, watcher or Watcher())
         try:
             run.search()
@@ -110,7 +113,7 @@ class _Run:
         pricing: Pricing,
         options: Options,
         backend: Backend,
-        clock: Clock,
+        clock: WorkClock,
         watcher: Watcher,
     ) -> None:
         if options.checkpoint:
@@ -130,6 +133,7 @@ class _Run:
         self._add_first_columns()
         if self._restricted.waiting.any():
             self._restricted.activate(self._restricted.waiting.nonzero()[0])
+        charge(_WORK_PER_SOLVE + _WORK_PER_ENTRY * len(self._layout.pool.packed.rows))
         if options.start is not None or options.start_columns is not None:
             self._take_start(options.start or {}, list(options.start_columns or ()))
 

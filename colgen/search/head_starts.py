@@ -47,7 +47,7 @@ def take_restarts(loop: Loop, proposals: Proposals, point: Point) -> None:
     """From each primal heuristic that has a method ``restart(solution, clock)``."""
     for heuristic in loop.monitor.options.heuristics:
         if hasattr(heuristic, "restart"):
-            with proposals.timed():
+            with proposals.counted():
                 start = heuristic.restart(loop.monitor.solution_at(point), proposals.allowance())
             if start is not None:
                 _take(start, loop, proposals)

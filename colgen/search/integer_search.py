@@ -15,7 +15,7 @@ from .tree import SearchTree
 
 _FEW = 20  # Integer variables up to which the engine's own tree goes before a MIP solver,
 _RECHECK_NODES = 200  # within so many nodes.
-_DOUBTFUL_NODES, _DOUBTFUL_SECONDS = 2_000, 2.0  # For a search that may have no end.
+_DOUBTFUL_NODES, _DOUBTFUL_WORK = 2_000, 2.0  # For a search that may have no end.
 
 
 class IntegerSearch:
@@ -80,7 +80,7 @@ class IntegerSearch:
             return
         clock = monitor.clock
         if few and self._has_endless_variables():
-            clock = clock.lasting(min(clock.remaining, _DOUBTFUL_SECONDS))
+            clock = clock.allowing(_DOUBTFUL_WORK)
         answer = self._proposals.restricted_mip(indices, nodes, clock)
         monitor.bound.raise_whole_by_solver(answer.bound)
         if self._is_closed():

@@ -28,7 +28,7 @@ from .proposals import Proposals
 Answer = TypeVar("Answer")
 Read = TypeVar("Read")
 
-_LEAST_MIP_SECONDS, _MIP_SHARE = 2.0, 0.25  # Of the time so far. Then branching takes over.
+_LEAST_MIP_WORK, _MIP_SHARE = 2.0, 0.25  # Of the work so far. Then branching takes over.
 _FORMULATION_SHARE = 10.0  # The same where all blocks are tight formulations.
 
 
@@ -169,8 +169,7 @@ class Narrowing:
         indices, stated = listed
         are_tight = sum(each.is_tight for each in stated.values()) == len(self._blocks)
         share = _FORMULATION_SHARE if are_tight else _MIP_SHARE
-        seconds = max(_LEAST_MIP_SECONDS, share * monitor.clock.elapsed)
-        clock = monitor.clock.lasting(min(seconds, monitor.clock.remaining))
+        clock = monitor.clock.allowing(max(_LEAST_MIP_WORK, share * monitor.clock.spent))
         program = self._program(indices, stated)
         if not len(program.costs):
             return

@@ -22,7 +22,7 @@ from ..support.tolerances import INTEGRALITY, is_whole
 
 MIP_NODES = 200
 """For the restricted MIP as a heuristic."""
-_LEAST_SECONDS = 0.25
+_LEAST_WORK = 0.25
 _NEAR = 1000
 _LAST_SECONDS = 0.3  # For a solution from the columns, even if an oracle has overrun the limit.
 _LAST_COLUMNS = 5_000  # Up to so many, that attempt takes the whole pool.
@@ -34,7 +34,8 @@ class Proposals:
     def __init__(self, loop: Loop) -> None:
         self._loop, self._restricted, self._monitor = loop, loop.restricted, loop.monitor
         self._integer = loop.restricted.layout.master.integer
-        self.seconds = self.closing_seconds = self._other_seconds = 0.0
+        self.seconds = self.closing_seconds = 0.0
+        self._work = 0.0  # Of all heuristics so far.
 
     def _program(self, indices: Ints) -> tuple[Program, Callable[[Floats, Floats], Floats]]:
         """The master as a MIP, and what gives its point from static variables and columns."""
@@ -74,26 +75,27 @@ class Proposals:
         return self.is_whole(*parts) and self.submit(*parts)
 
     @contextmanager
-    def timed(self, counts: bool = True) -> Iterator[None]:
-        """Counts towards the heuristics' share, along with what is counted inside."""
-        started, before = perf_counter(), self.seconds + self._other_seconds
+    def counted(self, counts: bool = True) -> Iterator[None]:
+        """The work within counts towards the heuristics' share, and just once if these nest."""
+        clock, before = self._monitor.whole_clock, self._work
+        started = clock.spent
         try:
             yield
         finally:
             if counts:
-                self._other_seconds = before - self.seconds + perf_counter() - started
+                self._work = before + clock.spent - started
 
     def credit(self) -> float:
-        """The seconds that heuristics may still take. Without a solution they get twice as many."""
-        monitor, used = self._monitor, self.seconds + self._other_seconds
+        """The work that heuristics may still do. Without a solution they get twice as much."""
+        monitor = self._monitor
         share = monitor.options.heuristic_share * (1 if monitor.best else 2)
-        return max(0.0, min(share * monitor.whole_clock.elapsed - used, monitor.clock.remaining))
+        return max(0.0, min(share * monitor.whole_clock.spent - self._work, monitor.clock.budget))
 
     def allowance(self) -> Clock:
         """For a MIP as a heuristic. Even under a node limit, HiGHS can take for ever."""
         clock = self._monitor.whole_clock
-        least = max(_LEAST_SECONDS, 0.0 if self._monitor.best else 0.15 * clock.elapsed)
-        return clock.lasting(min(max(least, self.credit()), clock.remaining))
+        least = max(_LEAST_WORK, 0.0 if self._monitor.best else 0.15 * clock.spent)
+        return clock.allowing(max(least, self.credit()))
 
     def restricted_mip(
         self, indices: Ints, nodes: int | None, clock: Clock | None = None
@@ -113,9 +115,9 @@ class Proposals:
                 values[np.searchsorted(indices, best.indices)] = best.values
                 start = point_of(best.static, values)
             gap = monitor.options.gap
-            answer = Mip(restricted.backend, program).solve(
-                clock, start=start, gap=gap, nodes=nodes
-            )
+            with self.counted():
+                mip = Mip(restricted.backend, program)
+                answer = mip.solve(clock, start=start, gap=gap, nodes=nodes)
             self.seconds += perf_counter() - started
             if answer.values is not None:
                 self.submit(

@@ -51,7 +51,7 @@ class SolvedNode:
 
     @property
     def time_left(self) -> float:
-        return self._proposals.credit()
+        return self._monitor.clock.allowing(self._proposals.credit()).limit
 
     def offer(
         self,
@@ -102,7 +102,7 @@ class SolvedNode:
         child = self._node.child(ranges)
         if not entering.enter(self._restricted, child):
             return None
-        with self._proposals.timed():
+        with self._proposals.counted():
             point = self._solve_child()
         return SolvedNode(self._loop, self._proposals, child, point) if point.feasible else None
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from time import perf_counter
 from typing import NamedTuple
 
 from ..generation.loop import Loop
@@ -15,7 +14,7 @@ from ..problem.extensions import Child
 
 _TRIED_AT_ROOT, _TRIED = 30, 8  # Candidates whose children's LPs are solved, without pricing.
 _PRICED, _PRICING_ROUNDS = 3, 4  # The best of those, and the rounds that each child gets,
-_PRICING_SHARE = 0.15  # as long as that has taken no more of the time.
+_PRICING_SHARE = 0.15  # as long as that has taken no more of the work.
 _DECISIVE_SCORE = 0.5  # The product of the shares of the gap that the children gain.
 
 
@@ -31,7 +30,7 @@ class StrongBranching:
 
     def __init__(self, loop: Loop) -> None:
         self._restricted, self._monitor = loop.restricted, loop.monitor
-        self._loop, self._pricing_seconds = loop, 0.0
+        self._loop, self._pricing_work = loop, 0.0
         self._gains: dict[tuple[Hashable, int], list[float]] = {}
 
     def _observe(self, key: Hashable, child: int, gain: float) -> None:
@@ -52,10 +51,10 @@ class StrongBranching:
         return entering.estimate(self._restricted, child, self._monitor.clock)
 
     def _priced(self, child: Node) -> float:
-        started = perf_counter()
+        before = self._monitor.whole_clock.spent
         is_possible = entering.enter(self._restricted, child)
         value = self._loop.sample(_PRICING_ROUNDS).objective if is_possible else math.inf
-        self._pricing_seconds += perf_counter() - started
+        self._pricing_work += self._monitor.whole_clock.spent - before
         return value
 
     def _tried(
@@ -83,7 +82,7 @@ class StrongBranching:
         return self._tried(node, point, candidate, self._priced) >= _DECISIVE_SCORE
 
     def _may_price(self) -> bool:
-        return self._pricing_seconds <= _PRICING_SHARE * self._monitor.clock.elapsed
+        return self._pricing_work <= _PRICING_SHARE * self._monitor.whole_clock.spent
 
     def choose(self, node: Node, point: Point, candidates: Sequence[Candidate]) -> Candidate:
         """The candidates come most fractional first."""

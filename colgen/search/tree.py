@@ -27,7 +27,7 @@ from .strong_branching import Candidate, StrongBranching
 
 _PLUNGE = 0.5  # Plunge while the node's bound lies in this lower part of the gap.
 _MOST_CANDIDATES = 100
-_CUTTING_CREDIT = 0.5  # Seconds, from which a MIP between two rounds of cuts is worth a try.
+_CUTTING_CREDIT = 0.5  # Work from which a MIP between two rounds of cuts is worth a try.
 _MOST_RANGES = 300  # Beyond one for each variable. Only unbounded ones can be split without end.
 
 
@@ -60,7 +60,7 @@ class SearchTree:
                 return False
             if limit is not None and monitor.nodes >= limit:
                 raise monitor.out_of_nodes()
-            with self._proposals.timed(self._is_out_of_turn(self._node)):
+            with self._proposals.counted(self._is_out_of_turn(self._node)):
                 children = self._visit(self._node)
             for child in children[1:]:
                 self._push(child)
@@ -79,7 +79,7 @@ class SearchTree:
         return self._monitor.meets(bound, self._monitor.incumbent, self._options.gap)
 
     def _is_out_of_turn(self, node: Node) -> bool:
-        """Such a node is solved for the sake of a solution, so in the heuristics' time."""
+        """Such a node is solved for the sake of a solution, so from the heuristics' share."""
         return bool(self._open) and self._monitor.rounded(node.bound) > self._open[0][0]
 
     def _next(self, child: Node | None) -> Node | None:
@@ -133,9 +133,9 @@ class SearchTree:
 
     def _improve_between_cuts(self, point: Point) -> None:
         """A long node would else go without a better solution, and so without fixing."""
-        elapsed, credit = self._monitor.clock.elapsed, self._proposals.credit()
-        if credit >= _CUTTING_CREDIT and elapsed >= self._next_mip_at:
-            self._next_mip_at = 1.5 * elapsed
+        spent, credit = self._monitor.clock.spent, self._proposals.credit()
+        if credit >= _CUTTING_CREDIT and spent >= self._next_mip_at:
+            self._next_mip_at = 1.5 * spent
             take_restarts(self._loop, self._proposals, point)
             self._proposals.mip_near_centre()
 
@@ -184,7 +184,7 @@ class SearchTree:
         solved = SolvedNode(self._loop, self._proposals, node, point)
         for heuristic in (*self._options.heuristics, *OF_METHOD[self._options.method]):
             if not self._cut_off(node.bound):
-                with self._proposals.timed():
+                with self._proposals.counted():
                     heuristic(solved)
         if self._monitor.whole_clock.expired and not self._cut_off(node.bound):
             raise self._monitor.out_of_time()

@@ -1,4 +1,9 @@
-"""A time limit that several steps share, and the one that a running oracle is under."""
+"""A time limit that several steps share, and the one that a running oracle is under.
+
+A step that plans its effort reads ``spent`` and ``budget``, and gives its parts a ``share``. On a
+plain ``Clock`` those are in seconds. On a ``WorkClock`` they are in work, so that the same steps
+are taken in every run, and the seconds only say when the whole solve must end.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +14,9 @@ from contextvars import ContextVar
 from time import perf_counter
 
 from ..errors import InputError
+from .work import charge, own_meter
+
+_LEAST_BUDGET = 0.1  # Of the limit. A quick machine has time left when the planned work is done.
 
 oracle_clock: ContextVar[Clock | None] = ContextVar("oracle_clock", default=None)
 """While the engine calls an oracle, the clock of that solve."""
@@ -47,12 +55,41 @@ class Clock:
     def expired(self) -> bool:
         return self.elapsed >= self._limit
 
+    @property
+    def spent(self) -> float:
+        """The effort since the clock was made."""
+        return self.elapsed
+
+    @property
+    def budget(self) -> float:
+        """The effort to plan with."""
+        return self.remaining
+
+    @property
+    def limit(self) -> float:
+        """The ``time_limit`` for a solve of ours that is to end with this clock."""
+        return self.remaining
+
+    @property
+    def work_left(self) -> float:
+        """The work after which it expires, whatever the time."""
+        return math.inf
+
+    def use_up(self) -> None:
+        """Charge all the work that is left, for a solver that was stopped by it."""
+        if self.work_left < math.inf:
+            charge(self.work_left + 1e-6)  # With a little more, no rounding leaves any.
+
+    def allowing(self, effort: float) -> Clock:
+        """A new clock that expires after so much effort, or else with this one."""
+        return self.lasting(min(effort, self.remaining))
+
     def share(self, fraction: float) -> Clock:
-        """A new clock with this part of the remaining time."""
-        return self.lasting(fraction * self.remaining)
+        """The same for this part of the budget."""
+        return self.allowing(fraction * self.budget)
 
     def lasting(self, seconds: float) -> Clock:
-        """A new clock that is cancelled with this one."""
+        """A new clock that may outlast this one, but is cancelled with it."""
         return Clock(seconds, within=self)
 
     @contextmanager
@@ -71,6 +108,66 @@ class Clock:
     @property
     def cancelled(self) -> bool:
         return self._cancelled or (self._outer is not None and self._outer.cancelled)
+
+
+class _Limit(float):
+    """The seconds that remain on a ``WorkClock``, with its work.
+
+    To any other code this is a plain number. So it passes through ``time_limit`` options, and the
+    clock that is made of it again takes up the work where the first one left off.
+    """
+
+    work_left: float
+    budget: float
+
+
+class WorkClock(Clock):
+    """It expires with its seconds, or once its own thread has done the work that it allows.
+
+    A plain limit allows any work, and plans for as much as takes that long on a typical core.
+    """
+
+    def __init__(self, limit: float | None = None, *, within: Clock | None = None) -> None:
+        super().__init__(limit, within=within)
+        self._meter = own_meter()
+        self._first_tick = self._meter.ticks
+        self._allowed, self._planned = math.inf, float(self._limit)
+        if isinstance(limit, _Limit):
+            self._allowed, self._planned = limit.work_left, limit.budget
+
+    def _limit_of(self, seconds: float, work: float = math.inf) -> _Limit:
+        limit = _Limit(seconds)
+        limit.work_left = min(work, self.work_left)
+        limit.budget = limit.work_left if work < math.inf else self.budget
+        return limit
+
+    @property
+    def expired(self) -> bool:
+        return self.elapsed >= self._limit or self.spent >= self._allowed
+
+    @property
+    def spent(self) -> float:
+        return self._meter.since(self._first_tick)
+
+    @property
+    def budget(self) -> float:
+        least = _LEAST_BUDGET * self._planned if self._allowed == math.inf else 0.0
+        return max(least, self._planned - self.spent)
+
+    @property
+    def limit(self) -> float:
+        return self._limit_of(self.remaining)
+
+    @property
+    def work_left(self) -> float:
+        return max(0.0, self._allowed - self.spent)
+
+    def allowing(self, effort: float) -> WorkClock:
+        return WorkClock(self._limit_of(self.remaining, effort), within=self)
+
+    def with_reserve(self, fraction: float) -> WorkClock:
+        """A new clock with the same work, which leaves this part of the seconds unused."""
+        return WorkClock(self._limit_of((1 - fraction) * self.remaining), within=self)
 
 
 def check_time() -> None:

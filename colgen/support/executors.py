@@ -34,6 +34,17 @@ def _unboxed(function: Callable[..., Result], *arguments: object, **keywords: ob
     return function(*(a.value if isinstance(a, _Box) else a for a in arguments), **keywords)
 
 
+class AtOnce(Executor):
+    """Runs each call as it is submitted, in the caller's own thread."""
+
+    def submit(
+        self, function: Callable[..., Result], /, *arguments: object, **keywords: object
+    ) -> Future[Result]:
+        future = Future[Result]()
+        future.set_result(function(*arguments, **keywords))
+        return future
+
+
 class DaskExecutor(Executor):
     """A Dask cluster as an executor, which sends large inputs once per worker.
 

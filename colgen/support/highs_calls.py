@@ -7,12 +7,14 @@ import os
 import queue
 import threading
 from collections.abc import Sequence
+from typing import Protocol
 
 import highspy
 from highspy.highs import HighsCallback, HighsCallbackEvent
 
 from ..errors import SolverError
 from .clock import Clock
+from .work import charge
 
 OptionValue = bool | int | float | str
 Requests = queue.SimpleQueue[highspy.Highs | None]
@@ -57,6 +59,14 @@ if hasattr(os, "register_at_fork"):  # A child would get the scheduler without i
     os.register_at_fork(before=free_scheduler)
 
 
+class Work(Protocol):
+    """Estimates the work of one run."""
+
+    def so_far(self, event: HighsCallbackEvent) -> float: ...
+
+    def in_all(self, highs: highspy.Highs) -> float: ...
+
+
 class Runner:
     """Runs HiGHS so that the user's own use of it goes on working.
 
@@ -73,21 +83,28 @@ class Runner:
         self._may_borrow = multiprocessing.parent_process() is None
         self._borrowed = False
 
-    def run(self, highs: highspy.Highs, clock: Clock, hooks: Sequence[HighsCallback] = ()) -> bool:
-        """Returns whether Ctrl-C came. The solver learns of that through the ``hooks``."""
+    def run(
+        self, highs: highspy.Highs, clock: Clock, work: Work, hooks: Sequence[HighsCallback] = ()
+    ) -> bool:
+        """Returns whether Ctrl-C came. Through the ``hooks``, the solver learns of that, and of the
+        end of the clock's work."""
         if self._may_borrow and not hooks:
             self._borrowed = True
             highs.run()
+            charge(work.in_all(highs))
             return False
         if self._thread is None:
             queues = (self._requests, self._replies)
             self._thread = threading.Thread(target=_serve, args=queues, name="HiGHS", daemon=True)
             self._thread.start()
-        pressed = False
+        pressed = is_spent = False
+        work_left = clock.work_left
 
         def poll(event: HighsCallbackEvent) -> None:
+            nonlocal is_spent
+            is_spent |= work.so_far(event) > work_left
             # Also when it is False, since HiGHS keeps the flag from an earlier run of this object.
-            event.interrupt(pressed or clock.cancelled or clock.expired)
+            event.interrupt(pressed or is_spent or clock.cancelled or clock.expired)
 
         for hook in hooks:
             hook.subscribe(poll)
@@ -104,6 +121,9 @@ class Runner:
             hook.unsubscribe(poll)
         if error is not None:
             raise error
+        charge(work.in_all(highs))
+        if is_spent:
+            clock.use_up()
         return pressed or clock.cancelled
 
     def _reply(self) -> BaseException | None:

@@ -76,7 +76,8 @@ def main() -> None:
 @main.command()
 @click.argument("model")
 @click.option("--dec", metavar="FILE", help="The blocks, as GCG reads them. [default: detected]")
-@flags.time_limit
+@flags.limits
+@flags.seed
 @flags.as_json
 @click.option("--out", metavar="FILE.sol", help="Write the solution.")
 def solve(**options: object) -> None:
@@ -158,6 +159,7 @@ def pareto(points: int, **options: object) -> None:
 @main.command()
 @click.option("--max-control-ratio", type=float, metavar="R", help="From 0 to 1.")
 @click.option("--points", type=int, help="Trace so many budgets instead, from 0 to the MCR.")
+@flags.seed
 @flags.solving
 @flags.exports
 def partial(max_control_ratio: float | None, points: int | None, **options: object) -> None:

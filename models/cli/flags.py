@@ -86,6 +86,12 @@ limits = _all(
     time_limit,
     click.option("--threads", type=click.IntRange(min=1), metavar="N", help="[default: all cores]"),
 )
+seed = click.option(
+    "--seed",
+    type=click.IntRange(0, 2**31 - 1),
+    metavar="N",
+    help="Of the random choices. With --threads 1, runs repeat. [default: 0]",
+)
 out = click.option("--out", metavar="FILE.json", help="Save the whole result.")
 plot = click.option("--plot", metavar="FILE", help="Save a picture of the result.")
 exports = _all(
@@ -108,6 +114,7 @@ joint = _all(
         help="List a pair's paths up to so many, and generate all others. [default: 500]",
     ),
     _number("--time-tie", "T", "Count travel times this close as equal."),
+    seed,
 )
 tolerance = click.option(
     "--selfish-tolerance",

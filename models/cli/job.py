@@ -11,7 +11,6 @@ import attrs
 import click
 
 from colgen.errors import InputError
-from colgen.support.clock import Clock
 from colgen.support.executors import DaskExecutor
 from colgen.support.files import check_writable, make_folder
 
@@ -21,7 +20,7 @@ from ..traffic.network import Id, Network
 from ..traffic.readers.cells import as_id
 from ..traffic.readers.records import Request
 from ..traffic.results.solutions import Assignment, Frontier, Policy
-from ..traffic.solving import unless_interrupted
+from ..traffic.solving import clock_for, unless_interrupted
 from ..traffic.writers.tables import coordinates_of
 from .summaries import show_result
 
@@ -37,7 +36,7 @@ class Job:
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         self._given = {name: value for name, value in options.items() if value is not None}
-        self._clock = Clock(self._given.get("time_limit"))
+        self._clock = clock_for(self._given.get("time_limit"), self._given.get("threads"))
         self._read_seconds = 0.0
         self._mcr: Policy | None = None
         for name in ("out", "flows", "geojson", "table"):
@@ -80,12 +79,10 @@ class Job:
         """The solver's keyword arguments that flags have set."""
         limits = {
             name: self._given[name]
-            for name in ("threads", "path_cap", "time_tie")
+            for name in ("threads", "seed", "path_cap", "time_tie")
             if name in self._given
         }
-        return limits | (
-            {"time_limit": self._clock.remaining} if "time_limit" in self._given else {}
-        )
+        return limits | ({"time_limit": self._clock.limit} if "time_limit" in self._given else {})
 
     def executor(self) -> Executor | None:
         if "scheduler" not in self._given:
@@ -101,9 +98,9 @@ class Job:
         from ..traffic.control.ratio import minimum_control_ratio
 
         clock, threads = self._clock, self._given.get("threads")
-        optimum = system_optimum(network, time_limit=clock.remaining, threads=threads)
+        optimum = system_optimum(network, time_limit=clock.limit, threads=threads)
         self._mcr = minimum_control_ratio(
-            optimum, time_limit=_MCR_SHARE * clock.remaining, threads=threads
+            optimum, time_limit=clock.share(_MCR_SHARE).limit, threads=threads
         )
         unless_interrupted(self._mcr)
         return optimum

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 import colgen
-from colgen.support.clock import Clock
+from colgen.support.clock import WorkClock
 from colgen.support.files import check_writable
 
 from ..traffic.solving import unless_interrupted
@@ -24,13 +24,15 @@ def _report(step: colgen.Iteration) -> None:
 
 def run_solve(options: Mapping[str, Any]) -> None:
     """Decompose and solve a model file, print the outcome, and write any solution."""
-    clock = Clock(options["time_limit"])
+    clock = WorkClock(options["time_limit"])
     if options["out"]:
         check_writable(options["out"])
     problem = colgen.decompose(options["model"], structure=options["dec"])
     _LOGGER.info("%s", problem, extra={"keep": True})
-    limit = None if options["time_limit"] is None else clock.remaining
-    result = problem.solve(time_limit=limit, callback=_report)
+    limit = None if options["time_limit"] is None else clock.limit
+    result = problem.solve(
+        time_limit=limit, threads=options["threads"], seed=options["seed"] or 0, callback=_report
+    )
     summary = {**result.summary(), "blocks": sum(block.copies for block in problem.blocks)}
     if options["as_json"]:
         show_json(summary)

@@ -8,7 +8,9 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from colgen.errors import InputError
+from colgen.pricing.compiling import thread_count
 from colgen.problem.status import Status
+from colgen.support.clock import Clock, WorkClock
 
 LOGGER = logging.getLogger("colgen.traffic")
 _MOST_POINTS = 1000
@@ -28,6 +30,17 @@ def unless_interrupted(result: _Solved) -> _Solved:
     if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
     return result
+
+
+def clock_for(time_limit: float | None, threads: int | None) -> Clock:
+    """One thread shares out its work, so that runs repeat. Several must end their turns together,
+    and so go by the seconds."""
+    return WorkClock(time_limit) if thread_count(threads) == 1 else Clock(time_limit)
+
+
+def check_seed(seed: int) -> None:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"The seed must be a whole number from 0, not {seed!r}")
 
 
 def check_budget(ratio: float) -> None:

@@ -107,7 +107,8 @@ def cost_of(
 
     It is infinite if the two parts remember the same item, if their switches differ, or if their
     resources do not fit. A cut that is open in both parts is paid once more, since their odd
-    counts make up a pair. The label may have more words of items than the guide, as in listing.
+    counts make up a pair. In listing, the label may have more words of items than the guide, and
+    more resources.
     """
     switches, cuts, cost = visits.flips.shape[1], visits.members.shape[1], guide.cost[at]
     words, own_words = guide.bits.shape[1] - switches - cuts, visits.covers.shape[1]
@@ -117,7 +118,7 @@ def cost_of(
     for each in range(switches):
         if bits[own_words + each] != guide.bits[at, words + each]:
             return np.inf
-    for each in range(len(used)):
+    for each in range(guide.used.shape[1]):
         if used[each] + guide.used[at, each] > 0:
             return np.inf
     for each in range(cuts):

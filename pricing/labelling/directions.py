@@ -7,6 +7,8 @@ the methods here give them more room, check the time, and read the paths off the
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import attrs
@@ -15,6 +17,7 @@ import numpy as np
 from colgen.errors import InputError
 from colgen.support.arrays import Bools, Floats, Hashes, Ints
 from colgen.support.clock import check_time
+from colgen.support.work import charge
 
 from ..graphs.paths import Paths
 from ..graphs.star import Star
@@ -25,6 +28,7 @@ from .labels import (
     OWN_FAILURES,
     STORED,
     WAITING,
+    WORK,
     Labels,
     Resources,
     Rule,
@@ -56,6 +60,14 @@ def check_own_rules(counts: Ints) -> None:
     """No exception can pass from the user's compiled functions to us, so they are counted."""
     if counts[OWN_FAILURES]:
         raise InputError("A function of OwnResources has raised an error, or returned NaN or None")
+
+
+@contextmanager
+def _charging(labels: Labels) -> Iterator[None]:
+    """Count the work of a kernel's burst."""
+    before = int(labels.counts[WORK])
+    yield
+    charge(SETTINGS.seconds_per_burst + SETTINGS.seconds_per_step * (labels.counts[WORK] - before))
 
 
 class Start(NamedTuple):
@@ -128,11 +140,16 @@ class Direction(NamedTuple):
         complete a label. The other arguments are those of a ``Rule``.
         """
         labels = self._first_labels()
-        rule = Rule(self.source, self.barred, halfway, exact, guided_from, below, self.rest)
+        is_plain = not (self.own.extend or self.visits.flips.shape[1] or labels.used[0, 1:].size)
+        ceilings = is_plain and usable is None  # A dominated label can make its link usable.
+        rule = Rule(
+            self.source, self.barred, halfway, exact, guided_from, below, self.rest, ceilings
+        )
         completions = no_completions() if guide is None else completions_of(guide)
         usable = np.zeros(len(self.weights), bool) if usable is None else usable
         while True:
-            full = extend_labels(*self[:5], rule, labels, completions, usable)
+            with _charging(labels):
+                full = extend_labels(*self[:5], rule, labels, completions, usable)
             check_own_rules(labels.counts)
             if labels.counts[WAITING] == 0:
                 return labels
@@ -160,7 +177,9 @@ class Direction(NamedTuple):
         completions = completions_of(guide)
         rule = Rule(self.source, self.barred, math.inf, True, -math.inf, below, self.rest)
         while True:
-            full = list_paths(*self[:5], true_costs, signatures, rule, labels, rivals, completions)
+            with _charging(labels):
+                rest = true_costs, signatures, rule, labels, rivals, completions
+                full = list_paths(*self[:5], *rest)
             check_own_rules(labels.counts)
             if labels.counts[WAITING] == 0:
                 return paths_of(labels, labels.listed[: labels.counts[STORED]].astype(np.int64))

@@ -33,6 +33,7 @@ from .labels import (
     drop_from_list,
     is_dominated,
     is_in_time,
+    lower_ceiling,
     may_take,
     own_cost,
     progress_of,
@@ -88,17 +89,20 @@ def extend_labels(
         add_to_list(labels, lists[SETTLED], label, words)
         if label > 0 and not through[node]:
             continue
+        if label > 0 and rule.has_ceilings:
+            lower_ceiling(labels, label, node, visits, rule.exact)
 
         # 3. Build each extension in the next free row, which it keeps only if it passes all tests.
         for position in range(first[node], first[node + 1]):
             link, new = int64(out[position]), counts[MADE]
-            head = int64(heads[link])
+            head, total = int64(heads[link]), cost[label] + weights[link]
+            if total >= labels.ceiling[head] and visits.kind[link] == labels.ceiling_kind[head]:
+                continue
             if not arrives(resources, link, head, used[label], used[new]):
                 continue
             progress = progress_of(used[new])
             if progress > rule.halfway or not may_take(visits, link, bits[label]):
                 continue
-            total = cost[label] + weights[link]
             total += visit(resources.remembered, visits, link, head, bits[label], bits[new])
             if not is_in_time(visits, head, progress, bits[new]):
                 continue

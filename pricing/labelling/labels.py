@@ -120,6 +120,9 @@ class Rule(NamedTuple):
     rest: Floats
     """For each node, the least that any path adds from there on, or empty if that is not known.
     A label must cost less than ``below`` with that too."""
+    has_ceilings: bool = False
+    """Whether to keep ``Labels.ceiling``. That needs labels that differ in nothing but their cost,
+    their first resource, their items and their cuts."""
 
 
 class Labels(NamedTuple):
@@ -157,6 +160,10 @@ class Labels(NamedTuple):
     """For each batch, no label in it or before it in its list costs less."""
     lists: Ints
     """For each shelf's settled and waiting list: where it starts, its length, and its room."""
+    ceiling: Floats
+    """For each node, a cost at which a settled label dominates any later one that comes over a link
+    of the ``ceiling_kind``. One comparison with it disposes of most extensions."""
+    ceiling_kind: Ints
     counts: Ints
     """The labels made, those in the queue, and the places in ``listed`` that are given out. Then
     how often the user's own rules have lowered a cost, how often they have failed, and the work."""
@@ -182,6 +189,8 @@ def first_labels(
         batches=np.empty((_LIST_ROOM // LANES * room, ROWS, LANES)),
         least=np.empty(_LIST_ROOM // LANES * room),
         lists=np.zeros((nodes * visits.shelves, 2, 3), np.int64),
+        ceiling=np.full(nodes, np.inf),
+        ceiling_kind=np.full(nodes, -1),
         counts=np.zeros(COUNTS, np.int64),
     )
     labels.used[0], labels.own[0] = start, own
@@ -199,8 +208,9 @@ def longer(array: np.ndarray) -> np.ndarray:
 
 
 def with_more_room(labels: Labels) -> Labels:
-    """The same labels in longer arrays. ``lists`` and ``counts`` do not grow with the labels."""
-    return Labels._make([*map(longer, labels[:-2]), *labels[-2:]])
+    """The same labels in longer arrays. Those from ``lists`` on do not grow with the labels."""
+    fixed = Labels._fields.index("lists")
+    return Labels._make([*map(longer, labels[:fixed]), *labels[fixed:]])
 
 
 @inner_in_place
@@ -311,6 +321,24 @@ def is_dominated(
             found, work = found & (found - np.uint64(1)), work + 1
         batch, work = batch - 1, work + 1
     return False, work
+
+
+@inner_in_place
+def lower_ceiling(labels: Labels, label: int, node: int, visits: Visits, exact: bool) -> None:
+    """Let a settled label set its node's ceiling, if it remembers just what its last link covers.
+
+    All labels over that kind of link remember as much, and none that is yet to be made has less of
+    the first resource. So only the label's open cuts can keep it from dominating a dearer one.
+    """
+    kind, words = int64(visits.kind[labels.link[label]]), visits.covers.shape[1]
+    cost, bits = labels.cost[label], labels.bits[label]
+    for each in range(words if exact else 0):
+        if bits[each] & ~visits.covers[kind, each]:
+            return
+    for each in range(visits.members.shape[1] if exact else 0):
+        cost += total_penalty(bits[words + each], visits.amounts, 64 * each, np.inf)
+    if cost < labels.ceiling[node]:
+        labels.ceiling[node], labels.ceiling_kind[node] = cost, kind
 
 
 @inner_in_place

@@ -25,6 +25,7 @@ from .labels import (
     MIX,
     STORED,
     WAITING,
+    WORK,
     Labels,
     Resources,
     Rule,
@@ -116,7 +117,7 @@ def list_paths(
         label = int64(queue[0])
         node = int64(rivals.node[label])
         if counts[MADE] + int64(first[node + 1]) - int64(first[node]) + 2 > len(cost):
-            return True
+            break
         counts[WAITING] -= 1
         pop(keys, queue, counts[WAITING], cost)
         if label > 0 and _is_beaten(labels, rivals, label, words, own):
@@ -158,4 +159,5 @@ def list_paths(
                 link_of[new], parent[new] = link, label
                 push(keys, queue, counts[WAITING], progress_of(used[new]), new, cost)
                 counts[MADE], counts[WAITING] = new + 1, counts[WAITING] + 1
-    return False
+    counts[WORK] += work
+    return counts[WAITING] > 0 and work < BURST

@@ -245,6 +245,32 @@ class PathSearch:
         completions = completions_of(backward)
         return forth.joined(forward, backward, completions, halfway, count, below)
 
+    def _for_bounds(self) -> PathSearch:
+        """The search whose labels bound the paths in ``within``. It may be a relaxation."""
+        return self
+
+    def _completions(
+        self, memory: Memory, terms: Terms, passes: Passes | None, below: float, most: int
+    ) -> tuple[Bools, Labels] | None:
+        """The links on paths below a cost, and the labels from the target that complete those."""
+        forth, back, mirrored = self._directions(memory, terms, passes, below)
+        halfway, usable = self._halfway(forth, mirrored), np.zeros(len(forth.weights), bool)
+        try:
+            # Each of three searches is bounded by the one before. The last covers whole paths, so
+            # it completes a label over just those links that lie on a path below the cost.
+            half = None
+            if halfway < math.inf:
+                half = back.labels(most, _from_the_target(halfway), below=below)
+            forward = forth.labels(most, guide=half, guided_from=halfway, below=below)
+            if forward.counts[OWN_GAINS]:
+                return None
+            backward = back.labels(
+                most, guide=forward, guided_from=-math.inf, below=below, usable=usable
+            )
+        except (TooManyLabels, EndlessCycle):  # From the target, own rules end no cycle.
+            return None
+        return usable, backward
+
     def within(
         self, memory: Memory, terms: Terms, below: float, most_labels: int, listing: Listing
     ) -> Within | None:
@@ -259,22 +285,10 @@ class PathSearch:
         if passes is not None and _passes_suffice(memory, terms):
             return Within(passes.through < below, None)
         memory = _with_together(memory, terms)
-        forth, back, mirrored = self._directions(memory, terms, passes, below)
-        halfway, usable = self._halfway(forth, mirrored), np.zeros(len(forth.weights), bool)
-        try:
-            # Each of three searches is bounded by the one before. The last covers whole paths, so
-            # it completes a label over just those links that lie on a path below the cost.
-            half = None
-            if halfway < math.inf:
-                half = back.labels(most_labels, _from_the_target(halfway), below=below)
-            forward = forth.labels(most_labels, guide=half, guided_from=halfway, below=below)
-            if forward.counts[OWN_GAINS]:
-                return None
-            backward = back.labels(
-                most_labels, guide=forward, guided_from=-math.inf, below=below, usable=usable
-            )
-        except (TooManyLabels, EndlessCycle):  # From the target, own rules end no cycle.
+        found = self._for_bounds()._completions(memory, terms, passes, below, most_labels)  # noqa: SLF001
+        if found is None:
             return None
+        usable, backward = found
         if not listing.most_labels:
             return Within(usable, None)
         forth = self._directions(memory.with_everywhere(listing.items), terms, passes, below)[0]

@@ -10,6 +10,9 @@ class LabellingSettings(NamedTuple):
     """The labels for which a search has room at first. Most searches need no more."""
     most_labels: int = 20_000_000
     """A search gives up beyond this by default. So many take a few gigabytes."""
+    seconds_per_burst: float = 1e-3
+    seconds_per_step: float = 2.5e-8
+    """The work of a search: for the arrays around a kernel's call, and for a link or a test."""
     most_links: int = 200_000
     """Of the paths that one search returns. Only those that go round a cycle for long get near."""
     most_idle_links: int = 1000

@@ -19,9 +19,8 @@ from numpy.typing import ArrayLike
 from colgen.errors import InputError
 from colgen.problem.decisions import Decision
 from colgen.support.arrays import Bools, Floats, Hashes, Ints, totals, vector
-from colgen.support.clock import check_time
 
-from ..compiling import BURST, compiled, inner
+from ..compiling import BURST, after_burst, compiled, inner
 from ..graphs.bits import lowest_bit_index, packed_words
 from .restrictions import restrictions_of
 
@@ -145,7 +144,7 @@ def _heaviest(adjacent: Bools, weights: Floats, exact: bool) -> Bools:
     while (
         depth := _branch(neighbours, weights, stack, depth, BURST if exact else _QUICK_WORK)
     ) >= 0 and exact:
-        check_time()
+        after_burst()
     return stack.best
 
 

@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from colgen.support.arrays import Floats, Ints
-from colgen.support.clock import check_time
 
-from ..compiling import BURST, compiled, inner_in_place
+from ..compiling import BURST, after_burst, compiled, inner_in_place
 
 
 @inner_in_place
@@ -108,7 +107,7 @@ def best_of_unbounded(values: Floats, weights: Floats, capacity: int, known: Flo
     loss[0], last[0] = 0.0, len(weights) - 1
     marks, filled = np.array([rate * capacity - values @ known, -1, np.inf]), 0
     while (filled := _step_off(losses, whole_weights, rate, loss, last, marks, filled)) <= capacity:
-        check_time()
+        after_burst()
     if marks[1] >= 0:
         counts = np.zeros(len(weights))
         _trace_filling(whole_weights, last, int(marks[1]), counts)

@@ -16,10 +16,9 @@ from numpy.typing import ArrayLike
 
 from colgen.errors import InputError
 from colgen.support.arrays import Floats, Ints, vector
-from colgen.support.clock import check_time
 from colgen.support.tolerances import whole_at_most, with_margin
 
-from ..compiling import BURST, compiled, int64
+from ..compiling import BURST, after_burst, compiled, int64
 from .knapsack_tables import best_of_bounded, best_of_unbounded
 
 
@@ -111,7 +110,7 @@ def _searched(
         item, steps = _search(values, weights, bounds, state, item, burst), steps - burst
         if item < 0 or steps == 0:
             return state[0, :-1], item < 0
-        check_time()
+        after_burst()
 
 
 def _best_counts(

@@ -105,7 +105,7 @@ def _solve_in_pyomo(model: BlockData, solver: OptSolver, costs: np.ndarray, cloc
     if run.interrupted:
         raise KeyboardInterrupt
     if run.verdict == "unbounded" or (run.verdict == "unknown" and not run.loaded):
-        if found := _solve_in_engine(model, clock.remaining):  # Pyomo's solvers give no ray.
+        if found := _solve_in_engine(model, clock.limit):  # Pyomo's solvers give no ray.
             return found
         raise SolverError(f"the subproblem ended with '{run.ending}'; are its variables bounded?")
     if not run.loaded:
@@ -114,7 +114,7 @@ def _solve_in_pyomo(model: BlockData, solver: OptSolver, costs: np.ndarray, cloc
     value = abs(pyo.value(objective))
     if len(costs) and 1e-6 * largest > max(costs.min(), 1e-3 * value):
         # The small costs matter, and a solver's relative tolerance may have hidden them.
-        return _solve_in_engine(model, clock.remaining) or (True, math.inf)
+        return _solve_in_engine(model, clock.limit) or (True, math.inf)
     gap = run.gap * unit
     return True, 0.0 if run.verdict == "optimal" and gap <= 1e-9 * max(value, unit) else gap
 
@@ -206,7 +206,7 @@ class PyomoSubproblem:
         """Solve the model at these duals. Without a proof, the answer has the solver's bound."""
         model, clock, sign = self._model, duals.clock or Clock(), duals.sign
         expression, costs = self._state(duals, with_costs)
-        found = _solve_in_engine(model, clock.remaining) if self._solver is None else None
+        found = _solve_in_engine(model, clock.limit) if self._solver is None else None
         solved, gap = found or _solve_in_pyomo(model, self._solver, costs, clock)
         if not solved:
             return Priced([], -sign * gap) if gap else []

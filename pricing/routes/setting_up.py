@@ -17,7 +17,7 @@ from colgen.problem.statement import Statement
 from colgen.run.modelled import SetUp
 from colgen.search.branching import OriginalVariables
 from colgen.support.arrays import Bools, Ints
-from colgen.support.clock import Clock, OutOfTime
+from colgen.support.clock import Clock, OutOfTime, WorkClock
 
 from .branching import EdgeSums, PathBranching
 from .cuts.capacity_cuts import CapacityCuts
@@ -147,7 +147,7 @@ def _first_solutions(
         master = attrs.evolve(master, row_upper=np.maximum(upper, master.row_lower))
         stated = [each.stated for each in networks]
         networks, packing = _networks_of(master, stated, others, options)
-    planner = Planner(master, networks, packing, _WORK_BESIDE_FLOWS if flows else 1.0)
+    planner = Planner(master, networks, packing, _WORK_BESIDE_FLOWS if flows else 1.0, options.seed)
     return FirstSolutions(planner, path_by_path, flows, True)
 
 
@@ -182,7 +182,7 @@ def set_up(
 ) -> SetUp:
     """An empty ``cut_families`` turns our cuts off, and a user's start our first plan."""
     options, statement = options_of(given), master.statement
-    clock, integer = Clock(options.time_limit), options.integer
+    clock, integer = WorkClock(options.time_limit), options.integer
 
     # 1. Name the blocks, and find all columns that are no paths of theirs.
     blocks, paths = _named(pricing)
@@ -224,7 +224,7 @@ def set_up(
     if options.start_columns is not None:
         changes["start_columns"] = users.start(networks)
     if options.time_limit is not None:
-        changes["time_limit"] = clock.remaining
+        changes["time_limit"] = clock.limit
     if integer and not others and not statement.integral_objective:
         statement = attrs.evolve(statement, integral_objective=_objective_step(statement, networks))
     blocks = [made.get(block.name, block) for block in blocks]

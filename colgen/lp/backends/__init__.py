@@ -59,12 +59,12 @@ class Backend(LinearBackend, Protocol):
     def close(self) -> None: ...
 
 
-def backend_for(solver: str | OptSolver | None) -> Backend:
+def backend_for(solver: str | OptSolver | None, seed: int = 0) -> Backend:
     """The built-in HiGHS for ``None``, else the Pyomo solver of that name or object."""
     if solver is None:
         from .highs import HighsBackend
 
-        return HighsBackend()
+        return HighsBackend(seed=seed)
     from .pyomo import PyomoBackend
 
     return PyomoBackend(solver)

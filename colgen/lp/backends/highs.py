@@ -12,6 +12,7 @@ from ...problem.program import IntegerAnswer, LinearAnswer, Program, Verdict
 from ...support.arrays import Floats, Ints
 from ...support.clock import Clock
 from ...support.highs_calls import OptionValue, Runner, checked, new_highs, set_options
+from .highs_work import IntegerWork, LinearWork
 
 _Model = highspy.HighsModelStatus
 _VERDICTS: dict[highspy.HighsModelStatus, Verdict] = {
@@ -38,14 +39,17 @@ class HighsBackend:
 
     dual_tolerance = _TOLERANCE
 
-    def __init__(self, *, steepest_edge: bool = False, **mip_options: OptionValue) -> None:
-        self._mip_options = mip_options
+    def __init__(
+        self, *, steepest_edge: bool = False, seed: int = 0, **mip_options: OptionValue
+    ) -> None:
+        self._mip_options = {"random_seed": int(seed), **mip_options}
         self._mip: tuple[object, highspy.Highs] | None = None
         self._highs = new_highs(
             dual_feasibility_tolerance=_TOLERANCE,
             primal_feasibility_tolerance=_TOLERANCE,
             # Else Devex: steepest edge is slow to start again, and pays only in long runs.
             simplex_dual_edge_weight_strategy=-1 if steepest_edge else 1,
+            random_seed=int(seed),
             infinite_cost=np.inf,
             large_matrix_value=np.inf,
             ipm_iteration_limit=1000,  # It can cycle on a badly scaled program.
@@ -155,7 +159,7 @@ class HighsBackend:
                 highs, solver=method, simplex_strategy=strategy, simplex_iteration_limit=pivots
             )
         hooks = () if entries < _LARGE else (highs.cbSimplexInterrupt, highs.cbIpmInterrupt)
-        if self._runner.run(highs, clock, hooks):
+        if self._runner.run(highs, clock, LinearWork(highs.getNumRow(), entries), hooks):
             raise KeyboardInterrupt
         return _VERDICTS.get(highs.getModelStatus())
 
@@ -192,7 +196,8 @@ class HighsBackend:
             given = highspy.HighsSolution()
             given.col_value = start
             checked(highs.setSolution(given), "take a first solution")
-        interrupted = self._runner.run(highs, clock, [highs.cbMipInterrupt])
+        work = IntegerWork(highs.getNumRow(), highs.getNumNz())
+        interrupted = self._runner.run(highs, clock, work, [highs.cbMipInterrupt])
         verdict = _VERDICTS.get(highs.getModelStatus(), "unknown")
         info = highs.getInfo()
         found = info.primal_solution_status == highspy.kSolutionStatusFeasible

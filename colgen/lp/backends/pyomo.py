@@ -14,7 +14,10 @@ from ...problem.program import IntegerAnswer, LinearAnswer, Program
 from ...problem.rows import Rows, Variables
 from ...support.arrays import Floats, Ints
 from ...support.clock import Clock
+from ...support.work import charge
 from .pyomo_calls import SolverRun, pyomo_solver, run_solver
+
+_WORK_PER_RUN, _WORK_PER_ENTRY = 5e-3, 1e-5  # Most of it is for restating the program.
 
 
 class PyomoBackend:
@@ -135,4 +138,5 @@ class PyomoBackend:
         if not program.integer.any():
             model.objective.expr -= model.anchor
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        charge(_WORK_PER_RUN + _WORK_PER_ENTRY * program.matrix.nnz)
         return run_solver(self._solver, model, clock), model

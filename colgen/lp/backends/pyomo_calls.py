@@ -149,12 +149,14 @@ def _holds_a_solution(model: BlockData) -> bool:
 
 def run_solver(solver: OptSolver, model: BlockData, clock: Clock) -> SolverRun:
     with _one_at_a_time:
+        started = Clock()
         free_scheduler()  # Pyomo runs HiGHS in the user's thread.
         try:
             with _hearing_ctrl_c(solver) as pressed:
                 if isinstance(solver, PersistentSolver):  # These see no change unless told.
                     solver.set_instance(model)
-                with time_limit(solver, clock.remaining) as limit:
+                # Other solvers count no work, so they get as many seconds.
+                with time_limit(solver, min(clock.remaining, clock.work_left)) as limit:
                     results = solver.solve(model, load_solutions=False, **limit)
         except subprocess.TimeoutExpired:
             return SolverRun("stopped")
@@ -171,6 +173,8 @@ def run_solver(solver: OptSolver, model: BlockData, clock: Clock) -> SolverRun:
             results.solver.status = SolverStatus.ok  # Else Pyomo refuses an incumbent, or warns.
             model.solutions.load_from(results)
         verdict = _VERDICTS.get(ending, "unknown")
+        if verdict != "optimal" and started.elapsed >= clock.work_left:
+            clock.use_up()
         if verdict == "unknown" and clock.expired:  # As Xpress ends if it has no solution yet.
             verdict = "stopped"
         if verdict == "stopped" and hasattr(solver, "set_instance") and hasattr(solver, "config"):

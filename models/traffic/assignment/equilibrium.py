@@ -7,7 +7,7 @@ import numpy as np
 from colgen.errors import InputError
 from colgen.pricing.graphs.paths import Paths
 from colgen.problem.status import Status
-from colgen.support.clock import Clock
+from colgen.support.clock import Clock, WorkClock
 
 from ..loading import NetworkSource, as_network
 from ..network import Id, Network
@@ -52,7 +52,7 @@ def _assign(
     threads: int | None,
 ) -> Assignment:
     """The SO or the UE. The SO is the equilibrium in which all vehicles follow marginal time."""
-    network, clock = as_network(source), Clock(time_limit)
+    network, clock = as_network(source), WorkClock(time_limit)
     first = _carried_over(start, network) if start else None
     fleet = Fleet(network, network.demand, objective == "so", first, threads)
     found = equilibrate(network, [fleet], gap, clock, iteration_limit)
@@ -112,7 +112,7 @@ def user_equilibrium(
 def as_optimum(source: Source, clock: Clock, threads: int | None) -> Assignment:
     """The system optimum that was given, or that of the given network."""
     if not isinstance(source, Assignment):
-        return system_optimum(source, time_limit=clock.remaining, threads=threads)
+        return system_optimum(source, time_limit=clock.limit, threads=threads)
     if source.objective != "so":
         kind = "user" if source.objective == "ue" else "mixed"
         raise InputError(f"This needs the system optimum, and was given a {kind} equilibrium")

@@ -16,6 +16,7 @@ from colgen.problem.status import Status
 from colgen.support.arrays import Floats, offsets, totals
 from colgen.support.clock import Clock
 from colgen.support.memory import release_freed_memory
+from colgen.support.work import charge
 
 from ..network import Network
 from ..results.path_flows import PathFlows
@@ -34,6 +35,9 @@ _CHEAP = 1000  # Where pricing is so many times the work of a sweep, balancing g
 _LARGE, _TIDYING = 200_000, 16  # With so many pairs, freed memory is returned every so often.
 _PATIENCE = 60  # So many iterations that halve neither the gap nor the worst excess end the solve.
 _SLOW = 8  # After so many of those, each further one balances twice as closely.
+
+
+_WORK_PER_ITERATION, _WORK_PER_LINK = 1e-3, 1.5e-8  # For each link that a search visits.
 
 
 class Fleet:
@@ -110,6 +114,7 @@ def _measure(network: Network, fleets: Sequence[Fleet]) -> list[Snapshot]:
                 f"{flows[link]:g}. Check its capacity and power"
             )
         snapshots.append(fleet.shards.price(flows, costs))
+        charge(_WORK_PER_ITERATION + _WORK_PER_LINK * fleet.shards.work)
     return snapshots
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from colgen.errors import InputError, SolverError
 from colgen.problem.status import Status
 from colgen.support.arrays import Floats, totals, vector
-from colgen.support.clock import Clock
+from colgen.support.clock import Clock, WorkClock
 
 from ..assignment.equilibrium import Source, as_optimum, is_precise
 from ..network import Id, Network
@@ -154,7 +154,7 @@ def minimum_control_ratio(
     time_limit
         In seconds, with the assignment if that is still to be solved.
     """
-    clock = Clock(time_limit)
+    clock = WorkClock(time_limit)
     check_tolerance(selfish_tolerance)
     optimum = as_optimum(source, clock, threads)
     settings: dict[str, Any] = {"problem": "mcr", "selfish_tolerance": float(selfish_tolerance)}
@@ -177,7 +177,7 @@ def fleet_shortfall(
     the rest. The policy's ``additions`` says where CAVs are missing, and ``objective`` is their
     share of all trips: 0 if the fleet suffices. A ``bound`` above 0 proves that it does not.
     """
-    clock = Clock(time_limit)
+    clock = WorkClock(time_limit)
     check_tolerance(selfish_tolerance)
     optimum = as_optimum(source, clock, threads)
     caps = np.minimum(per_pair(optimum.network, fleet, 0.0, "The fleet"), optimum.network.demand)

@@ -233,7 +233,7 @@ class ControlProblem:
             ),
             smoothing=0,
             row_tolerance=ROW_NOISE,
-            time_limit=clock.remaining,
+            time_limit=clock.limit,
             callback=self._show,
         )
         paths = None if result.solution is None else self._flows(result.solution)

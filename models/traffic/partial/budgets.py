@@ -24,7 +24,7 @@ from ..control.ratio import minimum_control_ratio
 from ..results.path_flows import PathFlows
 from ..results.quantities import Saving
 from ..results.solutions import Assignment, Frontier, Policy, Prices
-from ..solving import LOGGER, check_budget, check_points, unless_interrupted
+from ..solving import LOGGER, check_budget, check_points, check_seed, clock_for, unless_interrupted
 from .mixed import mixed_equilibrium, response
 from .search import SETTINGS, Candidate, Search
 
@@ -45,15 +45,19 @@ def _total_time(result: Assignment) -> float | None:
 class _Budgets:
     """What all budgets of one network share: the two ends, and the MCR's policy."""
 
-    def __init__(self, source: Source, clock: Clock, threads: int | None) -> None:
+    def __init__(
+        self, source: Source, time_limit: float | None, threads: int | None, seed: int
+    ) -> None:
         """Solve the SO, the UE and the MCR, and take the bound from the SO's marginal times."""
-        self._threads, self._clock = threads, clock
+        check_seed(seed)
+        clock = clock_for(time_limit, threads)
+        self._threads, self._seed, self._clock = threads, seed, clock
         optimum = as_optimum(source, clock.share(SETTINGS.optimum_share), threads)
         if optimum is source and not is_precise(optimum):  # The saving needs the true SO.
             optimum = system_optimum(
                 optimum.network,
                 start=optimum,
-                time_limit=SETTINGS.optimum_share * clock.remaining,
+                time_limit=clock.share(SETTINGS.optimum_share).limit,
                 threads=threads,
             )
         self._optimum, network, self._started = optimum, optimum.network, clock.elapsed
@@ -61,12 +65,12 @@ class _Budgets:
         self._selfish = user_equilibrium(
             network,
             start=optimum,
-            time_limit=self.allowance(SETTINGS.equilibrium_share),
+            time_limit=self._allowance(SETTINGS.equilibrium_share).limit,
             threads=threads,
         )
         self.interrupted |= self._selfish.status == Status.INTERRUPTED
         self.full = minimum_control_ratio(
-            optimum, time_limit=self.allowance(SETTINGS.optimum_share), threads=threads
+            optimum, time_limit=self._allowance(SETTINGS.optimum_share).limit, threads=threads
         )
         self.interrupted |= self.full.status == Status.INTERRUPTED
         marginal = network.marginal_times(optimum.link_flows)
@@ -75,9 +79,9 @@ class _Budgets:
         excess = float(marginal @ optimum.link_flows - self._prices.pairs @ network.demand)
         self._bound = max(0.0, optimum.total_travel_time - max(0.0, excess))
 
-    def allowance(self, share: float) -> float:
-        """The seconds in this share of the time that is left. After Ctrl-C there are none."""
-        return 0.0 if self.interrupted else share * self._clock.remaining
+    def _allowance(self, share: float) -> Clock:
+        """This share of the time that is left. After Ctrl-C there is none."""
+        return self._clock.share(0.0 if self.interrupted else share)
 
     def _evenly(self, ratio: float, clock: Clock) -> float | None:
         """The total time with that share of each SO path's flow controlled."""
@@ -94,7 +98,7 @@ class _Budgets:
     def _starts(self, ratio: float, clock: Clock) -> list[PathFlows]:
         """The MCR's policy, the mixed equilibrium at this ratio, and the SO with all controlled."""
         mixed = mixed_equilibrium(
-            self._selfish, ratio, gap=1e-6, time_limit=clock.remaining, threads=self._threads
+            self._selfish, ratio, gap=1e-6, time_limit=clock.limit, threads=self._threads
         )
         return [self.full.paths, unless_interrupted(mixed).paths, self._optimum.paths]
 
@@ -137,14 +141,19 @@ class _Budgets:
         ``earlier`` is the policy for a smaller budget. It fits this one too, so the search only has
         to beat it, and the saving never falls along a frontier.
         """
-        network, clock = self._optimum.network, Clock(self.allowance(share))
+        network, clock = self._optimum.network, self._allowance(share)
         known = self._best_known(ratio, earlier)
         if earlier and known is earlier and clock.expired:
             return self._carried_over(earlier, ratio)
         # The search needs the ends only for their scale, so unsettled ones serve it too.
         ends = self._optimum.total_travel_time, self._selfish.total_travel_time
         finder = Search(
-            network, ratio * network.total_demand, _candidate(known), ends, self._threads
+            network,
+            ratio * network.total_demand,
+            _candidate(known),
+            ends,
+            self._threads,
+            self._seed,
         )
         even = self._evenly(ratio, clock.share(SETTINGS.even_share))
         if ratio and not (known is self.full or self.interrupted or clock.expired):
@@ -157,7 +166,8 @@ class _Budgets:
         is_forced = not ratio and self._selfish.status == Status.OPTIMAL
         bound = best.total_time if is_forced else min(self._bound, best.total_time)
         # The search keeps some time in reserve, so one that ends near the limit was ended by it.
-        status = Status.TIME_LIMIT if clock.remaining <= 0.15 * clock.elapsed else Status.FEASIBLE
+        is_late = clock.expired or clock.budget <= 0.15 * clock.spent
+        status = Status.TIME_LIMIT if is_late else Status.FEASIBLE
         status = Status.INTERRUPTED if self.interrupted else status
         is_met = best.total_time <= bound * (1 + _PROOF) and best.outcome.gaps[0] <= _PROOF
         return Policy(
@@ -188,6 +198,7 @@ def partial_control(
     *,
     time_limit: float | None = TIME_LIMIT,
     threads: int | None = None,
+    seed: int = 0,
 ) -> Policy:
     """The trips to control, and their paths, for the least total time with this share at most.
 
@@ -203,9 +214,11 @@ def partial_control(
         A system optimum, a :class:`Network`, or a name or path for :func:`load`.
     time_limit
         In seconds. The search ends sooner once it gains no more.
+    seed
+        Of the random starts. With ``threads=1``, a search that ends before its limit repeats.
     """
     check_budget(max_control_ratio)
-    return _Budgets(source, Clock(time_limit), threads).solve(max_control_ratio, 0.97)
+    return _Budgets(source, time_limit, threads, seed).solve(max_control_ratio, 0.97)
 
 
 def partial_frontier(
@@ -214,6 +227,7 @@ def partial_frontier(
     *,
     time_limit: float | None = TIME_LIMIT,
     threads: int | None = None,
+    seed: int = 0,
 ) -> Frontier:
     """:func:`partial_control` at evenly spaced budgets from 0 to the MCR. The saving never falls.
 
@@ -221,7 +235,7 @@ def partial_frontier(
     time for keep the policy of the point before.
     """
     check_points(points)
-    budgets, found = _Budgets(source, Clock(time_limit), threads), list[Policy]()
+    budgets, found = _Budgets(source, time_limit, threads, seed), list[Policy]()
     for number, ratio in enumerate(np.linspace(0, budgets.full.control_ratio, points).tolist()):
         LOGGER.info("Frontier: point %d of %d", number + 1, points, extra={"keep": True})
         # The last point is the MCR's policy and needs no search, so it counts as 0.3 of a point.

@@ -21,6 +21,7 @@ from colgen.pricing.graphs.paths import Paths
 from colgen.pricing.graphs.shortest import pairs_of, search
 from colgen.pricing.graphs.star import star_of
 from colgen.support.arrays import Floats, Ints, offsets, random_hashes, totals
+from colgen.support.work import charge
 
 from ..assignment.delays import Delays, costs_and_rates, delays_of
 from ..control.sharing import distinct
@@ -30,6 +31,9 @@ from .steps import Routes, settle
 
 _RESPONSE_SWEEPS = 3  # The CAVs move little in a step, so a few sweeps keep the response close.
 _SMOOTHING = 0.1  # The weight of a new threshold for control. Taken whole, it would oscillate.
+
+
+_WORK_PER_STEP, _WORK_PER_LINK = 3.5e-4, 3.5e-8  # Of the paths. This has a share for the pricing.
 
 
 class Descent:
@@ -120,6 +124,7 @@ class Descent:
         that gets control, and so the price of the budget. A path earns a bonus for the part of its
         detour above that price.
         """
+        charge(_WORK_PER_STEP + _WORK_PER_LINK * len(self._paths.links))
         times = self._paths.sums(costs_and_rates(self._times, self._respond())[0])
         detours = times - np.minimum.reduceat(times, self._routes.of_pair[:-1])[self._pair]
         threshold = (

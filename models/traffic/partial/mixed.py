@@ -11,7 +11,7 @@ from colgen.errors import InputError
 from colgen.pricing.graphs.paths import Paths
 from colgen.problem.status import Status
 from colgen.support.arrays import Floats, totals
-from colgen.support.clock import Clock
+from colgen.support.clock import Clock, WorkClock
 
 from ..assignment.equilibrium import Source
 from ..assignment.iteration import FULL_GAP, Fleet, Outcome, equilibrate
@@ -78,7 +78,7 @@ def mixed_equilibrium(
         From 0 to 1: one number, an array along ``network.pairs``, or
         ``{(origin, destination): share}`` with 0 for the rest.
     """
-    clock, start = Clock(time_limit), network.paths if isinstance(network, Assignment) else None
+    clock, start = WorkClock(time_limit), network.paths if isinstance(network, Assignment) else None
     network = network.network if isinstance(network, Assignment) else as_network(network)
     shares = per_pair(network, cav_share, 0.0, "CAV shares")
     if shares.max() > 1:

@@ -86,11 +86,12 @@ class Search:
         first: Candidate,
         ends: tuple[float, float],
         threads: int | None,
+        seed: int,
     ) -> None:
         self._network, self._budget, self._threads = network, budget, threads
         self.best, self._ends, self._clock = first, ends, Clock()
         self.history = [(0.0, first.total_time)] if first.merit < math.inf else []
-        self.columns, self._random = 0, np.random.default_rng(0)
+        self.columns, self._random = 0, np.random.default_rng(seed)
 
     def _judged(
         self, cavs: PathFlows, svs: PathFlows, gap: float, clock: Clock
@@ -114,13 +115,13 @@ class Search:
     ) -> None:
         """One descent, whose penalty rises geometrically from the first value to the second.
 
-        It rises with the steps, or with the time if that would run out first.
+        It rises with the steps, or with the budget if that would run out first.
         """
         descent = Descent(self._network, start, self._budget, self._threads)
         pace, judged = clock.share(SETTINGS.running_share), 0
-        allowed = max(pace.remaining, 1e-9)
+        allowed = max(pace.budget, 1e-9)
         for step in range(steps + 1):
-            progress = min(1.0, max(step / steps, pace.elapsed / allowed))
+            progress = 1.0 if pace.expired else min(1.0, max(step / steps, pace.spent / allowed))
             penalty = penalties[0] * (penalties[1] / penalties[0]) ** progress
             if step % SETTINGS.pricing_steps == 0:
                 self.columns = max(self.columns, descent.price(penalty))

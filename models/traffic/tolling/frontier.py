@@ -14,13 +14,12 @@ import attrs
 import numpy as np
 
 from colgen.problem.status import Status
-from colgen.support.clock import Clock
 from colgen.support.executors import as_finished
 
 from ..assignment.equilibrium import Source, as_optimum
 from ..control.oracles import PathOracle, PathOracles
 from ..results.solutions import Frontier, Policy
-from ..solving import LOGGER, check_points
+from ..solving import LOGGER, check_points, clock_for
 from .joint import PATH_CAP, TIME_LIMIT, Found, Joint
 from .model.incumbent import GAP
 
@@ -61,6 +60,7 @@ def pareto_frontier(
     sv_oracle: PathOracle | None = None,
     cav_oracle: PathOracle | None = None,
     threads: int | None = None,
+    seed: int = 0,
     executor: Executor | None = None,
 ) -> Frontier:
     """The least revenue at evenly spaced control budgets from 0 to the ZRCR (section 5.3).
@@ -72,16 +72,16 @@ def pareto_frontier(
     The other options are those of :func:`zero_revenue_control_ratio`.
     """
     check_points(points)
-    clock = Clock(time_limit)
+    clock = clock_for(time_limit, threads)
     optimum = as_optimum(source, clock, threads)
     started = clock.elapsed
-    joint = Joint(optimum, path_cap, time_tie, PathOracles(sv_oracle, cav_oracle), threads)
+    joint = Joint(optimum, path_cap, time_tie, PathOracles(sv_oracle, cav_oracle), threads, seed)
     known: list[Found] = []
     searching = clock.share(0.97)  # The rest is for turning the plans into policies.
 
     def allowance(share: float) -> float:
         stopped = any(each.status == Status.INTERRUPTED for each in known)
-        return 0.0 if stopped else share * searching.remaining
+        return 0.0 if stopped or searching.expired else searching.share(share).limit
 
     def solve(ratio: float | None, share: float, starts: Sequence[Found]) -> Found | None:
         LOGGER.info("Frontier: point %d of %d", len(known) + 1, points, extra={"keep": True})

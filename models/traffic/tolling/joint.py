@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -13,7 +13,6 @@ from colgen.errors import InputError
 from colgen.pricing.graphs.paths import Paths
 from colgen.problem.status import Status
 from colgen.support.arrays import Floats
-from colgen.support.clock import Clock
 
 from ..assignment.equilibrium import Source, as_optimum, is_precise
 from ..control.choices import Choices
@@ -24,7 +23,7 @@ from ..control.ratio import unproven
 from ..control.sharing import distinct, policy_of, reproduces, whole_flows
 from ..results.path_flows import PathFlows
 from ..results.solutions import Assignment, Policy, Prices
-from ..solving import check_budget
+from ..solving import check_budget, check_seed, clock_for
 from .model.catalogue import Catalogue
 from .model.incumbent import GAP, Component
 from .model.plans import Goal, Plan
@@ -59,14 +58,16 @@ class Joint:
         time_tie: float,
         oracles: PathOracles,
         threads: int | None,
+        seed: int = 0,
     ) -> None:
         """Only a precise optimum gets a catalogue, since ties cannot be told on any other."""
         if not path_cap >= 0 or not 0 <= time_tie < math.inf:
             raise InputError("The path cap and the width of time ties must be 0 or more")
+        check_seed(seed)
         self._optimum = optimum
         self._path_cap = path_cap
         self._time_tie = time_tie
-        self._oracles, self._threads = oracles, threads
+        self._oracles, self._threads, self._seed = oracles, threads, seed
         self._count = len(optimum.network.demand)
         self._widths = time_limits(optimum, 0.0, threads)[1] + time_tie
         self._catalogue = (
@@ -75,10 +76,9 @@ class Joint:
         if self._catalogue is not None:
             warn_of_loose_links(self._catalogue.choices)
 
-    def __reduce__(
-        self,
-    ) -> tuple[type[Joint], tuple[Assignment, int, float, PathOracles, int | None]]:
-        return Joint, (self._optimum, self._path_cap, self._time_tie, self._oracles, self._threads)
+    def __reduce__(self) -> tuple[type[Joint], tuple[Any, ...]]:
+        ties = self._path_cap, self._time_tie
+        return Joint, (self._optimum, *ties, self._oracles, self._threads, self._seed)
 
     def _goal(self, ratio: float | None) -> Goal:
         return Goal(None if ratio is None else ratio * self._optimum.network.total_demand)
@@ -90,14 +90,14 @@ class Joint:
 
         The ``starts`` may come from another catalogue, so their subpaths are numbered anew.
         """
-        catalogue, clock = self._catalogue, Clock(seconds)
+        catalogue, clock = self._catalogue, clock_for(seconds, self._threads)
         if catalogue is None:
             return None
         plans = []
         for start in starts:
             numbers = catalogue.add(catalogue.choices.group[start.plan.pair], start.subpaths)
             plans.append(start.plan._replace(subpath=numbers, time=catalogue.tables.time[numbers]))
-        search = JointSearch(catalogue, self._goal(ratio), self._oracles, self._threads)
+        search = JointSearch(catalogue, self._goal(ratio), self._oracles, self._threads, self._seed)
         try:
             search.run(clock, self._path_cap, plans)
             status = Status.TIME_LIMIT if clock.expired else Status.FEASIBLE
@@ -210,13 +210,14 @@ def _solve(
     sv_oracle: PathOracle | None,
     cav_oracle: PathOracle | None,
     threads: int | None,
+    seed: int,
 ) -> Policy:
     """One JCP from start to end. The time limit includes the assignment."""
-    clock = Clock(time_limit)
+    clock = clock_for(time_limit, threads)
     optimum = as_optimum(source, clock, threads)
     started = clock.elapsed
-    joint = Joint(optimum, path_cap, time_tie, PathOracles(sv_oracle, cav_oracle), threads)
-    found = joint.search(ratio, clock.remaining)
+    joint = Joint(optimum, path_cap, time_tie, PathOracles(sv_oracle, cav_oracle), threads, seed)
+    found = joint.search(ratio, clock.limit)
     return joint.policy(ratio, found, clock.elapsed - started)
 
 
@@ -229,6 +230,7 @@ def zero_revenue_control_ratio(
     sv_oracle: PathOracle | None = None,
     cav_oracle: PathOracle | None = None,
     threads: int | None = None,
+    seed: int = 0,
 ) -> Policy:
     """The least share of vehicles to control if tolls only bar paths and raise nothing (JCP-ZR).
 
@@ -247,8 +249,12 @@ def zero_revenue_control_ratio(
         Travel times this close count as equal, on top of the strict ties. In units of time.
     sv_oracle, cav_oracle
         Your own pricing for either class, at fixed levels. No bound rests on it.
+    seed
+        Of the random choices. With ``threads=1``, a search that ends before its limit repeats.
     """
-    return _solve(source, None, time_limit, path_cap, time_tie, sv_oracle, cav_oracle, threads)
+    return _solve(
+        source, None, time_limit, path_cap, time_tie, sv_oracle, cav_oracle, threads, seed
+    )
 
 
 def minimum_revenue(
@@ -261,6 +267,7 @@ def minimum_revenue(
     sv_oracle: PathOracle | None = None,
     cav_oracle: PathOracle | None = None,
     threads: int | None = None,
+    seed: int = 0,
 ) -> Policy:
     """The least toll revenue with at most this share of vehicles controlled (JCP(D)).
 
@@ -268,5 +275,13 @@ def minimum_revenue(
     """
     check_budget(max_control_ratio)
     return _solve(
-        source, max_control_ratio, time_limit, path_cap, time_tie, sv_oracle, cav_oracle, threads
+        source,
+        max_control_ratio,
+        time_limit,
+        path_cap,
+        time_tie,
+        sv_oracle,
+        cav_oracle,
+        threads,
+        seed,
     )

@@ -19,6 +19,8 @@ from colgen.pricing.compiling import thread_count
 from colgen.pricing.graphs.paths import Paths
 from colgen.support.arrays import Floats, Ints, totals
 from colgen.support.clock import Clock
+from colgen.support.executors import AtOnce
+from colgen.support.work import charge
 
 from ..control.oracles import PathOracles
 from .finding.diving import dive
@@ -58,6 +60,8 @@ class SearchSettings(NamedTuple):
     """Seconds. It is short, because each turn starts its search trees anew from a better plan."""
     turn_growth: int = 4
     """Each turn is so many times the one before, so the abandoned trees cost little in all."""
+    work_per_draw: tuple[float, float] = 5e-3, 2e-6
+    """Of drawing a neighbourhood and stating its MIP: in all, and for each pair of the network."""
     late_stop: tuple[float, float] = 3.0, 0.9
     """HiGHS may overrun its limit. So a prover's thread is told to stop so many seconds early, but
     keeps at least this share of its turn."""
@@ -71,11 +75,16 @@ class JointSearch:
     """Improves ``best``, which always holds a feasible plan and a true bound."""
 
     def __init__(
-        self, catalogue: Catalogue, goal: Goal, oracles: PathOracles, threads: int | None
+        self,
+        catalogue: Catalogue,
+        goal: Goal,
+        oracles: PathOracles,
+        threads: int | None,
+        seed: int = 0,
     ) -> None:
         self._catalogue, self._goal, self._oracles = catalogue, goal, oracles
         self._group, self._demand = catalogue.choices.group, catalogue.choices.network.demand
-        self._nearby, self._size = Neighbourhoods(catalogue), float(NEIGHBOURHOODS.first_size)
+        self._nearby, self._size = Neighbourhoods(catalogue, seed), float(NEIGHBOURHOODS.first_size)
         self._exchanges = Exchanges(catalogue, self._nearby.random)
         self._threads = thread_count(threads)
         self.best = Incumbent(goal, catalogue.start, self._demand, self._nearby.components())
@@ -126,8 +135,8 @@ class JointSearch:
         )
         seconds = SETTINGS.first_turn
         while (unsettled := best.unsettled()) and not clock.expired:
-            is_last = clock.remaining < (1 + SETTINGS.turn_growth / 2) * seconds
-            turn = clock.lasting(clock.remaining if is_last else seconds)
+            is_last = clock.budget < (1 + SETTINGS.turn_growth / 2) * seconds
+            turn = clock.allowing(clock.budget if is_last else seconds)
             with self._beside(
                 partial(self._each_prover, Prover.close, unsettled, best.plan), turn
             ) as proving:
@@ -237,6 +246,7 @@ class JointSearch:
         Unless there is a budget to share, it first tries an exchange there, which is quick.
         """
         best, nearby = self.best, self._nearby
+        charge(SETTINGS.work_per_draw[0] + SETTINGS.work_per_draw[1] * len(self._group))
         gaps = np.array([max(best.excess(component), 1e-300) for component in unsettled])
         chosen = unsettled[nearby.random.choice(len(gaps), p=gaps / gaps.sum())]
         if not self._goal.budget:
@@ -252,13 +262,13 @@ class JointSearch:
         """
         best, workers = self.best, max(1, self._threads - 1)
         running, clock = deque[Future[Move]](), clock.share(1.0)
-        with ThreadPoolExecutor(workers) as pool:
+        with ThreadPoolExecutor(workers) if self._threads > 1 else AtOnce() as pool:
             try:
                 while not is_done():
                     unsettled = [] if clock.expired else best.unsettled()
                     if unsettled and len(running) < workers:
                         problem = self._partial_mip(*self._draw(unsettled))
-                        patience = clock.lasting(min(clock.remaining, NEIGHBOURHOODS.seconds))
+                        patience = clock.allowing(NEIGHBOURHOODS.seconds)
                         running.append(pool.submit(problem.improve, patience, NEIGHBOURHOODS.nodes))
                     elif running:
                         move = running.popleft().result()

@@ -21,7 +21,8 @@ from colgen.support.tolerances import with_margin
 
 from ...graphs.paths import Paths
 from ...labelling.directions import EndlessCycle
-from ...labelling.search import Listing, PathSearch
+from ...labelling.relaxing import RelaxingSearch
+from ...labelling.search import Listing
 from ...labelling.visits import SubsetRow, Terms
 from ..cuts.shared_subset_rows import SharedSubsetRows
 from ..model.decisions import Barred, SamePath
@@ -63,7 +64,7 @@ class PathOracles(RouteOracles):
         self._network, self._packing, self._families = network, packing, families
         self._integer, self._counts_rows = integer, False
         self._by_edge = network.matrix.T.tocsr()
-        search, memory = PathSearch(network.rules), first_memory(network)
+        search, memory = RelaxingSearch(network.rules), first_memory(network)
         everything = Remaining(
             network.name, network.notation, search, memory, network.usable, network.opposite
         )

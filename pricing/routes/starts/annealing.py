@@ -402,10 +402,10 @@ def anneal(
     work: int,
     heat: float,
     seed: int,
-) -> None:
-    """Take up to so many steps, or so much work. The plans are the present one, a copy of it to
-    try steps on, and the best."""
-    current, trial, best = plans
+) -> int:
+    """Take up to so many steps or so much work, and return the work done. The plans are the present
+    one, a copy of it to try steps on, and the best."""
+    (current, trial, best), done = plans, 0
     np.random.seed(seed)
     for route in range(len(scratch.changed)):  # The caller may have written stops of its own.
         _refresh(tables, scratch, current, route)
@@ -415,11 +415,11 @@ def anneal(
         if cost < least:
             scratch.changed[:], least = True, cost
             _copy(current, best, scratch.changed)
-        if steps <= 0 or work <= 0:
-            return
+        if steps <= 0 or done >= work:
+            return done
         scratch.changed[:] = False
         _ruin(tables, scratch, trial)
-        steps, work = steps - 1, work - _recreate(tables, scratch, trial) - len(trial.route_of)
+        steps, done = steps - 1, done + _recreate(tables, scratch, trial) + len(trial.route_of)
         new = _cost(tables, scratch, trial)
         if new < cost - heat * np.log(np.random.random()):
             _copy(trial, current, scratch.changed)

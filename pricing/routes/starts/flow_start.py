@@ -48,8 +48,8 @@ class FlowSettings(NamedTuple):
     """Times the edges in the LP's solution: the best edges over which a MIP seeks a solution. The
     later ones are tried only while there is none."""
     core_nodes: int = 50
-    least_seconds: float = 2.0
-    """Each such MIP gets this long, or as long as all before it has taken."""
+    least_work: float = 2.0
+    """Each such MIP gets so much, or as much as all before it has taken."""
 
 
 SETTINGS = FlowSettings()
@@ -187,9 +187,8 @@ class FlowStart:
         noise = SETTINGS.least_gain * np.abs(whole.costs).max()
         for size in SETTINGS.core_sizes if len(ranked) else ():
             most = max(ranked[: size * in_use][-1], 0.0) + noise
-            seconds = min(max(SETTINGS.least_seconds, clock.elapsed), clock.remaining)
             core = [(each <= most).nonzero()[0] for each in losses]
-            found = self._solution(core, clock.lasting(seconds))
+            found = self._solution(core, clock.allowing(max(SETTINGS.least_work, clock.spent)))
             if found is not None:
                 yield found
             if found is not None or most >= ranked[-1] or clock.expired:

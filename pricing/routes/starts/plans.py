@@ -8,7 +8,6 @@ plan. Every path is tested against its block's rules, and the engine tests the r
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -22,6 +21,7 @@ from colgen.problem.solution import Solution
 from colgen.problem.statement import Statement
 from colgen.support.arrays import Floats, Ints
 from colgen.support.clock import Clock
+from colgen.support.work import charge
 
 from ...graphs.paths import Paths
 from ...labelling.labels import COUNTS
@@ -39,6 +39,7 @@ class AnnealingSettings(NamedTuple):
     full_size: int = 50
     most_work: int = 400_000_000
     """Positions tried in all, which is a few seconds."""
+    seconds_per_position: float = 1.2e-8
     greedy_steps: int = 20
     """These come first, without heat, and whatever the time limit."""
     stages: int = 200
@@ -110,10 +111,15 @@ class Planner:
     """``work_share`` is the part of the usual work that each run gets."""
 
     def __init__(
-        self, master: Statement, networks: Sequence[Network], packing: Packing, work_share: float
+        self,
+        master: Statement,
+        networks: Sequence[Network],
+        packing: Packing,
+        work_share: float,
+        seed: int,
     ) -> None:
         self._master, self._networks, self._packing = master, networks, packing
-        self._work, self._seeds = int(work_share * SETTINGS.most_work), itertools.count()
+        self._work, self._random = int(work_share * SETTINGS.most_work), np.random.default_rng(seed)
 
     @cached_property
     def _tables(self) -> Tables | None:
@@ -157,7 +163,7 @@ class Planner:
         return plan
 
     def _annealed(self, tables: Tables, start: Plan, warmth: float, clock: Clock) -> HeadStart:
-        """``warmth`` is the first heat, in typical costs. It cools within the clock's time."""
+        """``warmth`` is the first heat, in typical costs. It cools within the clock's budget."""
         best, seen = self._empty_plan(tables), dict[Route, None]()
         plans = start, self._empty_plan(tables), best
         places, resources = tables.lower.shape[1:]
@@ -173,13 +179,21 @@ class Planner:
             keys=np.zeros(places),
         )
         steps = SETTINGS.steps_per_place * min(places, places**3 // SETTINGS.full_size**2 + 1)
-        effort = steps // SETTINGS.stages + 1, self._work // SETTINGS.stages
-        anneal(tables, scratch, plans, SETTINGS.greedy_steps, effort[1], 0.0, next(self._seeds))
-        heat, stage, started = warmth * _typical_cost(tables, best), 0, clock.elapsed
-        seconds = clock.remaining + 1e-9
-        while (progress := max(stage / SETTINGS.stages, (clock.elapsed - started) / seconds)) < 1:
-            now, stage = heat * SETTINGS.cooling**progress, stage + 1
-            anneal(tables, scratch, plans, *effort, now, next(self._seeds))
+        work_per_stage = self._work // SETTINGS.stages
+
+        def take_steps(steps: int, heat: float) -> None:
+            seed = int(self._random.integers(2**31))
+            positions = anneal(tables, scratch, plans, steps, work_per_stage, heat, seed)
+            charge(positions * SETTINGS.seconds_per_position)
+
+        take_steps(SETTINGS.greedy_steps, 0.0)
+        heat, stage, started = warmth * _typical_cost(tables, best), 0, clock.spent
+        budget = clock.budget + 1e-9
+        while (progress := max(stage / SETTINGS.stages, (clock.spent - started) / budget)) < 1:
+            if clock.expired or clock.cancelled:
+                break
+            take_steps(steps // SETTINGS.stages + 1, heat * SETTINGS.cooling**progress)
+            stage += 1
             seen.update(dict.fromkeys(_routes_in(start)))
         return self._offer(_routes_in(best), list(seen)[-SETTINGS.most_others :], tables)
 

@@ -39,7 +39,7 @@ def dive(catalogue: Catalogue, goal: Goal, plan: Plan, clock: Clock) -> Plan:
     steps, done = _STEPS if costs is None else _STEPS_WITH_TOLLS, 0
     progress, stride = 0.0, 1 / steps
     while done < len(pairs) and not clock.expired:
-        started, progress = clock.elapsed, progress + stride
+        started, progress = clock.spent, progress + stride
         batch = pairs[done : int(len(pairs) * progress**2)]
         if not len(batch):
             continue
@@ -62,6 +62,6 @@ def dive(catalogue: Catalogue, goal: Goal, plan: Plan, clock: Clock) -> Plan:
             break
         plan = moved
         # An unfinished dive is worth little, so take longer strides where time would run out.
-        affordable = max(1.0, _TIME_SHARE * clock.remaining / (clock.elapsed - started))
+        affordable = max(1.0, _TIME_SHARE * clock.budget / (clock.spent - started))
         stride = max(1 / steps, (1 - progress) / affordable + 1e-9)
     return plan

@@ -169,7 +169,7 @@ class LevelLP:
             ),
             smoothing=0,
             row_tolerance=ROW_NOISE,
-            time_limit=self._clock.remaining,
+            time_limit=self._clock.limit,
             iteration_limit=_MOST_ROUNDS,
         )
         if (solution := unless_interrupted(result).solution) is None:

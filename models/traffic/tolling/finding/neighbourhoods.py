@@ -44,7 +44,7 @@ def _scaled(values: Floats) -> Floats:
 class Neighbourhoods:
     """Knows which link rows each group can load. A *split* pair has flow in several parts."""
 
-    def __init__(self, catalogue: Catalogue) -> None:
+    def __init__(self, catalogue: Catalogue, seed: int = 0) -> None:
         choices = catalogue.choices
         self._catalogue, self._group = catalogue, choices.group
         links = membership(choices.forks, choices.link_count)[:, catalogue.rows.links]
@@ -52,7 +52,7 @@ class Neighbourhoods:
         self._sizes = np.sqrt(self._rows.sum(axis=1) + 1)
         self._users = self._rows.sum(axis=0) + 1
         self._tries = np.zeros(len(self._group))
-        self.random = np.random.default_rng(0)
+        self.random = np.random.default_rng(seed)
 
     def components(self) -> list[Ints]:
         """Sets of pairs that share no link row with others, smallest first."""

@@ -79,7 +79,7 @@ def solve_mip(
             integer=True,
             start=starts,
             row_tolerance=_NOISE,
-            time_limit=clock.remaining,
+            time_limit=clock.limit,
             gap=gap,
             node_limit=nodes,
         )

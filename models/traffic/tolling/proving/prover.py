@@ -205,14 +205,14 @@ class Prover:
         idle, refining = 0, clock.share(SETTINGS.refining_share)
         with HighsBackend(steepest_edge=True) as backend:
             while not clock.expired and not clock.cancelled:
-                step = Clock()
+                started = clock.spent
                 self._build(plan)
                 relaxation = Relaxation(self._program, backend)
                 if not relaxation.solve(clock):
                     return None
                 self._keep_prices(relaxation)
                 idle = 0 if self._raise_bound(relaxation.bound) else idle + 1
-                has_time = 2 * SETTINGS.growth * step.elapsed < clock.remaining
+                has_time = 2 * SETTINGS.growth * (clock.spent - started) < clock.budget
                 if has_time and self._can_grow():
                     self._size_limit *= SETTINGS.growth
                 elif (

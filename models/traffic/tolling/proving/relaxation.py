@@ -9,6 +9,7 @@ from colgen.lp.backends.highs import HighsBackend
 from colgen.problem.program import Program
 from colgen.support.arrays import Floats, Ints
 from colgen.support.clock import Clock
+from colgen.support.work import charge
 
 from .cuts import RoundingCuts
 
@@ -26,6 +27,9 @@ def with_cuts(program: Program, cuts: sparse.csr_array, lower: Floats) -> Progra
         row_lower=np.append(program.row_lower, lower),
         row_upper=np.append(program.row_upper, lower + np.inf),
     )
+
+
+_WORK_PER_SEPARATION, _WORK_PER_ENTRY = 0.02, 5e-6
 
 
 class Relaxation:
@@ -83,6 +87,7 @@ class Relaxation:
 
         If there were, the cuts that have long been slack leave the LP.
         """
+        charge(_WORK_PER_SEPARATION + _WORK_PER_ENTRY * self._program.matrix.nnz)
         cuts, lower = family.separate(self.values, _CUTS_PER_ROUND, guide)
         if not len(lower):
             return False
@@ -101,16 +106,16 @@ class Relaxation:
         cuts. Steps grow where time would run out. If an LP fails, the rounding goes on from the
         last values. The fixings stay in the LP, so it gives no true bound afterwards.
         """
-        done, seconds, values = 0, 0.0, self.values
+        done, effort, values = 0, 0.0, self.values
         while True:
             parts = [values[own] for own in cohorts[done:]]
             fractional = [at for at, y in enumerate(parts) if np.abs(y - y.round()).max() > 1e-6]
-            steps = min(_DIVE_STEPS, clock.remaining / (seconds + 1e-9) / 2)
+            steps = min(_DIVE_STEPS, clock.budget / (effort + 1e-9) / 2)
             count = max(1, int(len(fractional) / max(steps, 1)))
             stop = fractional[count] if count < len(fractional) else len(parts)
             fixed = np.concatenate(cohorts[done : done + stop])
             whole = np.concatenate([_apportioned(y) for y in parts[:stop]])
-            values, done, step = values.copy(), done + stop, Clock()
+            values, done, started = values.copy(), done + stop, clock.spent
             values[fixed] = whole
             if done == len(cohorts):
                 return values
@@ -119,7 +124,7 @@ class Relaxation:
                 self.solve(clock)
             settled = np.concatenate(cohorts[:done])
             self.values[settled] = values[settled]
-            seconds, values = step.elapsed, self.values
+            effort, values = clock.spent - started, self.values
 
 
 def _apportioned(shares: Floats) -> Floats:
