@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import hashlib
 import logging
-import os
 import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -16,9 +15,9 @@ import numba
 import numpy as np
 from numba.core import event
 
-from colgen.errors import InputError
 from colgen.support import tolerances
 from colgen.support.clock import check_time
+from colgen.support.threads import thread_count
 from colgen.support.work import charge
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
@@ -113,16 +112,6 @@ def after_burst() -> None:
     """For the caller of a kernel that has returned after a whole burst."""
     charge(_WORK_PER_BURST)
     check_time()
-
-
-def thread_count(threads: int | None) -> int:
-    """The threads to use: those asked for, or one per available core."""
-    if threads is None:
-        affinity = getattr(os, "sched_getaffinity", None)
-        return len(affinity(0)) if affinity else os.cpu_count() or 1
-    if threads < 1:
-        raise InputError(f"The number of threads must be 1 or more, not {threads}")
-    return threads
 
 
 def in_parts(

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
+from functools import partial
 from time import perf_counter
 from typing import NamedTuple
 
@@ -17,12 +18,13 @@ from ..lp import storing
 from ..lp.restricted import RestrictedMaster
 from ..problem.column import Column, ColumnBatch
 from ..problem.duals import Duals
-from ..problem.oracle import Oracle, Priced, Searched, name_of
+from ..problem.oracle import Oracle, Priced, Searched, may_run_beside, name_of
 from ..problem.packing import Packed, items_of, join, pack
 from ..support.arrays import Floats, Ints
 from ..support.clock import Clock, OutOfTime, oracle_clock
 from ..support.executors import is_done_in_time, shared
-from ..support.work import charge
+from ..support.threads import WORTH_A_THREAD, crew
+from ..support.work import charge, own_meter
 from .requests import PricingRequest, Requests
 
 _GRACE_SECONDS = 0.5  # For a worker's oracle to hand in what it had at the limit.
@@ -84,6 +86,14 @@ def ask(oracle: Oracle, duals: Duals) -> Reply:
     )
 
 
+def _ask_in_time(oracle: Oracle, duals: Duals, clock: Clock) -> Reply | Exception:
+    """It hands back an error, so that the caller can name the block that it belongs to."""
+    try:
+        return Reply([], _no_claim(duals)) if clock.expired else ask(oracle, duals)
+    except Exception as error:
+        return error
+
+
 class Oracles:
     """The blocks' oracles. A *stage* is a position in each block's list of them."""
 
@@ -95,6 +105,7 @@ class Oracles:
         self.requests = Requests(restricted)
         self.blocks_reading_cuts: set[int] = set()
         self.seconds = 0.0
+        self._work_per_call = [0.0] * self.stages  # When each stage last ran.
         self.calls: Counter[tuple[int, int]] = Counter()
         self.calls_with_none: Counter[tuple[int, int]] = Counter()
 
@@ -126,7 +137,25 @@ class Oracles:
             self.seconds += perf_counter() - started
             yield reply
 
-    def _side_by_side(
+    def _in_threads(
+        self, stage: int, requests: list[PricingRequest], clock: Clock
+    ) -> Generator[Reply]:
+        """Our own oracles first, side by side. A block with several regions has them in turn."""
+        counts = Counter(each.block for each in requests)
+        own = {
+            block: partial(_ask_in_time, self._blocks[block].oracles[stage], duals, clock)
+            for block, duals, _, _ in requests
+            if counts[block] == 1 and may_run_beside(self._blocks[block])
+        }
+        with self.timed():
+            replies = dict(zip(own, crew().side_by_side(list(own.values())), strict=True))
+        for request in requests:
+            reply = replies.get(request.block) or next(self._in_turn(stage, [request], clock))
+            if isinstance(reply, Exception):
+                raise reply
+            yield reply
+
+    def _on_executor(
         self, stage: int, requests: list[PricingRequest], clock: Clock
     ) -> Generator[Reply]:
         assert self._executor is not None
@@ -182,7 +211,12 @@ class Oracles:
         requests = self.requests.of_blocks(blocks, duals, feasible, clock)
         if blocks and not self.calls[blocks[0], stage]:
             self._restricted.backend.make_way()
-        calling = self._in_turn if self._executor is None else self._side_by_side
+        calling, meter = self._in_turn, own_meter()
+        if self._executor is not None:
+            calling = self._on_executor
+        elif len(blocks) > 1 and self._work_per_call[stage] >= WORTH_A_THREAD:
+            calling = self._in_threads
+        ticks = meter.ticks
         replies: list[tuple[Reply, int]] = []
         parts: list[tuple[Packed, Ints, Ints]] = []
         try:
@@ -211,6 +245,7 @@ class Oracles:
                     np.concatenate(owners),
                     np.concatenate(own_subproblems),
                 )
+        self._work_per_call[stage] = meter.since(ticks) / max(1, len(requests))
         answered, start = [], 0
         for request, (reply, count) in zip(requests, replies, strict=True):
             answered.append(Answered(request, reply, indices[start : start + count]))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..lp.layout import Layout
 from ..lp.restricted import Point, RestrictedMaster
-from ..problem.oracle import ExplainedBlock
+from ..problem.oracle import BuiltInBlock
 from ..support.arrays import Ints
 from .asking import Oracles
 
@@ -28,7 +28,7 @@ def _listed(layout: Layout, rows: Ints) -> str:
 
 
 def _what_oracle_did(layout: Layout, oracles: Oracles, block: int, uncovered: Ints) -> str:
-    if isinstance(own_block := layout.blocks[block], ExplainedBlock):
+    if isinstance(own_block := layout.blocks[block], BuiltInBlock):
         rows = uncovered[uncovered < layout.own_rows][:_EXPLAINED].tolist()
         return " ".join(
             f"No path of '{own_block.name}' covers {_row_name(layout, row)}: "

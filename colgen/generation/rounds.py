@@ -47,7 +47,7 @@ class Rounds:
         self._farkas_centre: Floats | None = None
         self._reach = _FIRST_REACH
         if (centre := cut_rows.centre_of(restricted)) is not None:
-            self._smoothing.observe(*centre)
+            self._smoothing.start_at(*centre)
 
     def price(self, point: Point, clock: Clock) -> Round:
         if not point.feasible:
@@ -159,14 +159,19 @@ class Rounds:
         The call also moves and tunes the smoothing.
         """
         subproblems = self._restricted.pool.subproblems
-        if (least := found.least(subproblems)) is None:
-            return -math.inf, duals[:0]
+        is_exact = (least := found.least(subproblems)) is not None
+        if least is None:
+            if not self._smoothing.is_guessing:
+                return -math.inf, duals[:0]
+            none_better = np.zeros(self._restricted.layout.first_subproblem[-1])
+            least = found._replace(pricing_bounds=none_better).least(subproblems)
+            assert least is not None
         value = self._lagrangian(duals, least, point)
-        self._smoothing.observe(duals, value.estimate)
+        self._smoothing.observe(duals, value.estimate, is_exact=is_exact)
         if weight:
             # Keeping each subproblem's best column makes the Lagrangian linear: compare its ends.
             best = (found.priced == least[subproblems]).nonzero()[0]
             reduced = np.zeros(len(least))
             reduced[subproblems[best]] = found.reduced[best]
             self._smoothing.tune(point.objective + float(value.counts @ reduced) - value.estimate)
-        return value.bound, least
+        return (value.bound, least) if is_exact else (-math.inf, duals[:0])

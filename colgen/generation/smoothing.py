@@ -17,7 +17,8 @@ class Smoothing:
         self._tuning = isinstance(setting, str)
         self.weight = _FIRST_WEIGHT if isinstance(setting, str) else setting
         self.centre: Floats | None = None
-        self._best = -math.inf
+        self._best = self._best_guess = -math.inf
+        self.is_guessing = bool(self.weight)
 
     def points(self, duals: Floats) -> Iterator[tuple[float, Floats]]:
         """Weights and duals to price at. Each mispricing moves on, and the last are the LP's."""
@@ -28,10 +29,21 @@ class Smoothing:
             weight -= step
         yield 0.0, duals
 
-    def observe(self, duals: Floats, value: float) -> None:
-        """Take note of the Lagrangian value at some duals."""
-        if value > self._best:
-            self.centre, self._best = duals, value
+    def start_at(self, duals: Floats, value: float) -> None:
+        self.centre, self._best, self._best_guess = duals, value, value
+
+    def observe(self, duals: Floats, value: float, *, is_exact: bool) -> None:
+        """Take note of the Lagrangian value at some duals.
+
+        A value from heuristic oracles is a guess, and too high. Guesses move the centre only until
+        the first exact value, since the many rounds before that would else have none.
+        """
+        if is_exact:
+            self.is_guessing = False
+            if value > self._best:
+                self.centre, self._best = duals, value
+        elif value > self._best_guess:
+            self.centre, self._best_guess = duals, value
 
     def tune(self, ascent: float) -> None:
         """``ascent`` is the Lagrangian's slope from the priced point towards the LP's duals."""

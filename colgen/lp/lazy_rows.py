@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -112,5 +114,5 @@ class LazyRows:
         duals[self._held] = answer.duals
         return answer._replace(duals=duals)
 
-    def probe(self, clock: Clock) -> float | None:
+    def probe(self, clock: Clock) -> Callable[[], float | None]:
         return self._solver.probe(clock)

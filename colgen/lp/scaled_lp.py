@@ -144,9 +144,9 @@ class ScaledLP:
         """A Farkas vector whose products with typical columns are about 1."""
         return farkas / power_of_two(np.abs(farkas / self._scales.rows).max())
 
-    def probe(self, clock: Clock) -> float | None:
-        objective = self._backend.probe(clock)
-        return None if objective is None else objective * self._scales.cost * self._scales.value
+    def probe(self, clock: Clock, offset: float) -> Callable[[], float | None]:
+        guess, unit = self._backend.probe(clock), self._scales.cost * self._scales.value
+        return lambda: None if (objective := guess()) is None else objective * unit + offset
 
     def solve(self, clock: Clock) -> LinearAnswer:
         verdict, values, duals, _ = self._lp.solve(clock, self._allowed_miss)

@@ -158,10 +158,17 @@ class Block:
 
 
 @attrs.frozen(eq=False)
-class ExplainedBlock(Block):
-    """A block that can say why none of its columns has an entry in some row of the master."""
+class BuiltInBlock(Block):
+    """A block whose oracles are colgen's own."""
 
     why_uncovered: Callable[[int], str] = attrs.field(kw_only=True)
+    """Says why none of its columns has an entry in some row of the master."""
+    calls_user: bool = attrs.field(kw_only=True)
+    """Whether they call a user's function, and so may not run beside others."""
+
+
+def may_run_beside(block: Block) -> bool:
+    return isinstance(block, BuiltInBlock) and not block.calls_user
 
 
 Pricing = Oracle | Block | Sequence[Oracle | Block] | None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack
 from typing import Unpack, cast
 
 import numpy as np
@@ -33,6 +33,7 @@ from ..search.proposals import Proposals
 from ..support.arrays import vector
 from ..support.clock import WorkClock
 from ..support.files import PathLike, check_writable
+from ..support.threads import with_threads
 from ..support.work import charge
 from .checkpoint import read_checkpoint
 from .conclusion import Conclusion
@@ -88,7 +89,11 @@ def run_engine(
     master: Master, pricing: Pricing, options: Options, watcher: Watcher | None = None
 ) -> Result:
     clock = WorkClock(options.time_limit)
-    with closing(backend_for(options.solver, options.seed)) as backend:
+    with ExitStack() as stack:
+        backend = backend_for(options.solver, options.seed, has_cuts=bool(options.cut_families))
+        stack.callback(backend.close)
+        stack.enter_context(with_threads(options.threads))
+        stack.callback(clock.cancel)  # What still runs in other threads has no reader any more.
         run = _Run(master, pricing, options, backend, clock, watcher or Watcher())
         try:
             run.search()

@@ -34,11 +34,15 @@ def _roundings(node: SearchNode) -> Iterator[SearchNode | None]:
         yield node.restricted(fixed={position: math.floor(value) + math.ceil(value) - round(value)})
 
 
+def _is_worth_a_step(node: SearchNode) -> bool:
+    return node.can_improve and not getattr(node, "is_too_dear_to_dive", False)
+
+
 def _plunge(node: SearchNode | None) -> None:
     """Round, price again, and repeat. A rounding that leaves no better solution is taken back."""
     steps = 20 + 4 * (len(node.solution.values) + len(node.integer)) if node else 0
     for _ in range(steps):  # Columns without an upper bound can rise for ever.
-        if node is None or node.offer() or not node.can_improve:
+        if node is None or node.offer() or not _is_worth_a_step(node):
             return
         children = itertools.islice(_roundings(node), _RETRIES + 1)
         node = next((child for child in children if child and child.can_improve), None)
@@ -49,7 +53,7 @@ def _explore(node: SearchNode, depth: int, discrepancies: int) -> None:
         return _plunge(node)
     roundings = _roundings(node)
     for taken in range(discrepancies + 1):
-        if not node.can_improve or (taken and node.time_left <= 0):
+        if not _is_worth_a_step(node) or (taken and node.time_left <= 0):
             return
         child = next(roundings, None)
         if child is not None and child.can_improve:

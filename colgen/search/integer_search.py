@@ -47,6 +47,7 @@ class IntegerSearch:
         try:
             self._tree.search()
         except Stop as stop:
+            self._tree.restarts.collect(wait=monitor.whole_clock.expired)
             if monitor.best is not None or stop.status == Status.INTERRUPTED:
                 raise
             self._proposals.use_what_there_is()

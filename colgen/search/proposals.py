@@ -23,6 +23,7 @@ from ..support.tolerances import INTEGRALITY, is_whole
 MIP_NODES = 200
 """For the restricted MIP as a heuristic."""
 _LEAST_WORK = 0.25
+_OVERDRAFT = 0.1  # Of all work.
 _NEAR = 1000
 _LAST_SECONDS = 0.3  # For a solution from the columns, even if an oracle has overrun the limit.
 _LAST_COLUMNS = 5_000  # Up to so many, that attempt takes the whole pool.
@@ -85,11 +86,21 @@ class Proposals:
             if counts:
                 self._work = before + clock.spent - started
 
+    def count(self, work: float) -> None:
+        """The same for work that another thread does."""
+        self._work += work
+
     def credit(self) -> float:
         """The work that heuristics may still do. Without a solution they get twice as much."""
         monitor = self._monitor
         share = monitor.options.heuristic_share * (1 if monitor.best else 2)
         return max(0.0, min(share * monitor.whole_clock.spent - self._work, monitor.clock.budget))
+
+    def is_overdrawn(self) -> bool:
+        """Whether heuristics are well beyond their share."""
+        monitor = self._monitor
+        share = monitor.options.heuristic_share + _OVERDRAFT
+        return self._work > share * monitor.whole_clock.spent
 
     def allowance(self) -> Clock:
         """For a MIP as a heuristic. Even under a node limit, HiGHS can take for ever."""

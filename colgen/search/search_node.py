@@ -53,6 +53,12 @@ class SolvedNode:
     def time_left(self) -> float:
         return self._monitor.clock.allowing(self._proposals.credit()).limit
 
+    @property
+    def is_too_dear_to_dive(self) -> bool:
+        """Among cuts, a dive's LPs stall, and one dive can take as long as the whole search."""
+        has_cuts = any(cut.family for cut in self._restricted.layout.cuts)
+        return has_cuts and self._monitor.best is not None and self._proposals.is_overdrawn()
+
     def offer(
         self,
         columns: Iterable[tuple[Column, float]] | None = None,

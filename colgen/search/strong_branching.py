@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 from ..generation.loop import Loop
@@ -23,6 +23,11 @@ class Candidate(NamedTuple):
 
     key: Hashable
     children: Sequence[Child | Range]
+
+
+def _best_first(candidates: Sequence[Candidate], scores: Sequence[float]) -> list[Candidate]:
+    """Those that have a score."""
+    return [candidates[at] for at in sorted(range(len(scores)), key=lambda at: -scores[at])]
 
 
 class StrongBranching:
@@ -47,39 +52,52 @@ class StrongBranching:
             return None
         return [sum(gains[-5:]) / len(gains[-5:]) for gains in seen]
 
-    def _probed(self, child: Node) -> float | None:
-        return entering.estimate(self._restricted, child, self._monitor.clock)
-
-    def _priced(self, child: Node) -> float:
+    def _priced(self, child: Node, go_back: Callable[[], None]) -> float:
+        """``go_back`` returns the LP to the parent's basis, which is nearer than a sibling's."""
         before = self._monitor.whole_clock.spent
         is_possible = entering.enter(self._restricted, child)
         value = self._loop.sample(_PRICING_ROUNDS).objective if is_possible else math.inf
+        go_back()
         self._pricing_work += self._monitor.whole_clock.spent - before
         return value
 
-    def _tried(
-        self,
-        node: Node,
-        point: Point,
-        candidate: Candidate,
-        value_of: Callable[[Node], float | None],
-    ) -> float:
-        """The score, or -1 if the children's values are not to be had."""
+    def _judged(self, candidate: Candidate, point: Point, values: Iterable[float | None]) -> float:
+        """The score for these values of the children, or -1 if one of them is not to be had."""
         gains, most = [], self._monitor.incumbent - point.objective
-        for at, child in enumerate(candidate.children):
-            if (value := value_of(node.child(child))) is None:
+        for at, value in enumerate(values):
+            if value is None:
                 return -1.0
             gains.append(max(0.0, min(value - point.objective, most)))
             if math.isfinite(gains[-1]):
                 self._observe(candidate.key, at, gains[-1])
         return self._score(gains, point)
 
+    def _by_pricing(self, node: Node, point: Point, candidates: Sequence[Candidate]) -> list[float]:
+        go_back = self._restricted.backend.keep_basis()
+        return [
+            self._judged(each, point, [self._priced(node.child(c), go_back) for c in each.children])
+            for each in candidates
+        ]
+
+    def _by_probes(self, node: Node, point: Point, candidates: Sequence[Candidate]) -> list[float]:
+        """All probes start before the first is read, so that free threads can take some."""
+        restricted, clock, probes = self._restricted, self._monitor.clock, []
+        for candidate in candidates:
+            children = map(node.child, candidate.children)
+            probes.append([entering.estimate(restricted, each, clock) for each in children])
+            if clock.expired:
+                break
+        return [
+            self._judged(candidate, point, [value() for value in own])
+            for candidate, own in zip(candidates, probes, strict=False)
+        ]
+
     def is_decisive(self, node: Node, point: Point, candidate: Candidate) -> bool:
         """Whether branching seems to close most of the gap, as on a fleet that is paid by the
         vehicle. Cuts would then make pricing slow for a gain that the children get for nothing."""
         if not self._restricted.has_costs or not self._may_price():
             return False
-        return self._tried(node, point, candidate, self._priced) >= _DECISIVE_SCORE
+        return self._by_pricing(node, point, [candidate])[0] >= _DECISIVE_SCORE
 
     def _may_price(self) -> bool:
         return self._pricing_work <= _PRICING_SHARE * self._monitor.whole_clock.spent
@@ -101,12 +119,8 @@ class StrongBranching:
         if rows or self._restricted.node is not node:  # A dive moves the basis too.
             entering.enter(self._restricted, node)
             checking.solve(self._restricted, self._monitor.clock)
-        scored = []
-        for candidate, _ in promising + fresh:
-            scored.append((self._tried(node, point, candidate, self._probed), candidate))
-            if self._monitor.clock.expired:
-                break
-        finalists = [each for _, each in sorted(scored, key=lambda each: -each[0])[:_PRICED]]
+        tried = [each for each, _ in promising + fresh]
+        finalists = _best_first(tried, self._by_probes(node, point, tried))[:_PRICED]
         if not self._may_price():
             return finalists[0]
-        return max(finalists, key=lambda each: self._tried(node, point, each, self._priced))
+        return _best_first(finalists, self._by_pricing(node, point, finalists))[0]

@@ -18,7 +18,7 @@ from ..lp.restricted import Point
 from ..problem.extensions import BranchingRule, Child
 from ..support.arrays import Floats, Ints, totals
 from ..support.tolerances import INTEGRALITY, distances_to_whole
-from .head_starts import take_restarts
+from .head_starts import Restarts
 from .heuristics import OF_METHOD
 from .narrowing import Narrowing
 from .proposals import MIP_NODES, Proposals
@@ -44,6 +44,7 @@ class SearchTree:
         self._rule, self._strong = rule, StrongBranching(loop)
         self._cutting = Cutting(loop.restricted, loop.monitor)
         self._narrowing = Narrowing(loop, proposals)
+        self.restarts = Restarts(loop, proposals)
         self._node: Node | None = Node()
         self._open: list[tuple[float, int, Node]] = []
         self._order = itertools.count()
@@ -115,6 +116,7 @@ class SearchTree:
         while True:
             outcome = self._loop.run(self._good_enough)
             point = outcome.point
+            self.restarts.collect()
             if not point.feasible or self._proposals.accepts(point) or self._is_done(node, point):
                 return outcome
             if may_skip_cuts and (candidates := self._ranges(node, point, INTEGRALITY)):
@@ -136,7 +138,7 @@ class SearchTree:
         spent, credit = self._monitor.clock.spent, self._proposals.credit()
         if credit >= _CUTTING_CREDIT and spent >= self._next_mip_at:
             self._next_mip_at = 1.5 * spent
-            take_restarts(self._loop, self._proposals, point)
+            self.restarts.run(point)
             self._proposals.mip_near_centre()
 
     def _is_done(self, node: Node, point: Point) -> bool:
@@ -180,7 +182,7 @@ class SearchTree:
 
     def _improve(self, node: Node, point: Point) -> None:
         self._next_heuristics_at = max(10, 2 * self._monitor.nodes)
-        take_restarts(self._loop, self._proposals, point)
+        self.restarts.run(point)
         solved = SolvedNode(self._loop, self._proposals, node, point)
         for heuristic in (*self._options.heuristics, *OF_METHOD[self._options.method]):
             if not self._cut_off(node.bound):

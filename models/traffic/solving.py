@@ -8,9 +8,9 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from colgen.errors import InputError
-from colgen.pricing.compiling import thread_count
 from colgen.problem.status import Status
 from colgen.support.clock import Clock, WorkClock
+from colgen.support.threads import thread_count
 
 LOGGER = logging.getLogger("colgen.traffic")
 _MOST_POINTS = 1000

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from scipy import sparse
 
 from colgen.errors import SolverError
 from colgen.support.arrays import Bools, Floats, Hashes, Ints
+from colgen.support.threads import WORTH_A_THREAD, crew
 
 from ..graphs.acyclic import Passes, both_passes, spread_paths
 from ..graphs.paths import Paths
@@ -120,6 +122,7 @@ class PathSearch:
         self.rules, self._max_labels, self._first_item = rules, max_labels, first_item
         self._middle = 0.5  # The share of the first resource that the forward search covers.
         self.labels_made = self.work = 0
+        self._last_steps = {True: 0, False: 0}  # Of the last search that was exact, or was not.
 
     def even_weights(self, terms: Terms) -> Floats | None:
         """Weights that are equal on opposite links, if each path costs the same as its reverse."""
@@ -139,12 +142,15 @@ class PathSearch:
         """The searches from the source and from the target, and whether they are mirror images.
 
         The passes know nothing of memory or cuts, which only add to a cost. So they bound it.
+        If no weight is negative, then 0 does.
         """
         rest = np.empty(0), np.empty(0)
         if passes is not None:
             terms = terms._replace(weights=np.where(passes.through < below, terms.weights, np.inf))
             rest = passes.after.copy(), passes.before
             rest[0][self.rules.target] = 0.0
+        elif self.rules.own is None and not (terms.weights < 0).any():
+            rest = (np.zeros(len(self.rules.lower)),) * 2
         room = max(SETTINGS.first_room, self.labels_made)
         rules, memory = _with_counts(self.rules, terms), _with_together(memory, terms)
         use, lower, upper, ends = rules.use, rules.lower, rules.upper, (rules.source, rules.target)
@@ -229,15 +235,20 @@ class PathSearch:
             return spread_paths(rules.star, passes, rules.target, rules.marks, count, below)
         forth, back, mirrored = self._directions(memory, terms, passes, below)
         most, halfway = self._max_labels, self._halfway(forth, mirrored)
+        forwards = partial(forth.labels, most, halfway, exact=exact, below=below)
+        backwards = partial(back.labels, most, _from_the_target(halfway), exact=exact, below=below)
         with _at_most(most):
-            forward = forth.labels(most, halfway, exact=exact, below=below)
             if halfway == math.inf:  # Without links, the backward search leaves the empty path.
                 no_links = open_links(back.star, back.weights + np.inf)
-                backward = back._replace(star=no_links).labels(1)
+                forward, backward = forwards(), back._replace(star=no_links).labels(1)
             elif mirrored:
+                forward = forwards()
                 backward = self._mirror(forth, forward)
+            elif self._last_steps[exact] * SETTINGS.seconds_per_step >= WORTH_A_THREAD:
+                forward, backward = crew().side_by_side([forwards, backwards])
             else:
-                backward = back.labels(most, _from_the_target(halfway), exact=exact, below=below)
+                forward, backward = forwards(), backwards()
+        self._last_steps[exact] = int(forward.counts[WORK] + backward.counts[WORK])
         if exact:
             self.labels_made = int(forward.counts[MADE] + backward.counts[MADE])
             self.work = int(forward.counts[WORK] + (0 if mirrored else backward.counts[WORK]))

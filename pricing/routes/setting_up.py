@@ -29,6 +29,7 @@ from .model.other_columns import OtherColumns
 from .model.packing_rows import Packing, packing_of
 from .model.statement import PathStatement
 from .oracles.path_oracles import PathOracles
+from .starts.first_bound import cheapest_edge_duals
 from .starts.first_solution import FirstSolutions
 from .starts.flow_start import FlowStart
 from .starts.path_by_path import PathByPath
@@ -139,8 +140,10 @@ def _first_solutions(
     """Ruin and recreate needs items, so it takes rows that ask for one visit to allow just one."""
     are_flows = not others and all(each.is_plain_flow for each in networks)
     flows = FlowStart(master, networks, options.row_tolerance) if are_flows else None
+    has_own_rules = any(each.stated.own for each in networks)
+    duals = None if others or has_own_rules else cheapest_edge_duals(networks, packing)
     if not options.integer or given.keys() & {"start", "start_columns"}:
-        return FirstSolutions(None, None, flows, options.integer)
+        return FirstSolutions(None, None, flows, options.integer, duals, False)
     path_by_path = None if others or flows else PathByPath(networks, packing)
     if (is_covering := _covering_rows(networks, packing)).any():
         upper = np.where(is_covering, packing.least_entries, master.row_upper)
@@ -148,7 +151,7 @@ def _first_solutions(
         stated = [each.stated for each in networks]
         networks, packing = _networks_of(master, stated, others, options)
     planner = Planner(master, networks, packing, _WORK_BESIDE_FLOWS if flows else 1.0, options.seed)
-    return FirstSolutions(planner, path_by_path, flows, True)
+    return FirstSolutions(planner, path_by_path, flows, True, duals, not has_own_rules)
 
 
 def _warn_of_covering(master: Statement, is_covering: Bools) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Protocol
 
 from scipy import sparse
@@ -38,8 +39,11 @@ class LinearBackend(Protocol):
     def solve(self, clock: Clock) -> LinearAnswer:
         """Only ``optimal`` comes with evidence."""
 
-    def probe(self, clock: Clock) -> float | None:
-        """A quick guess at the objective after a change of bounds, which leaves the basis alone."""
+    def probe(self, clock: Clock) -> Callable[[], float | None]:
+        """Start a quick guess at the objective after a change of bounds, and return what gives it.
+
+        The basis stays as it is, and the program may be changed again at once.
+        """
 
 
 class Backend(LinearBackend, Protocol):
@@ -53,18 +57,23 @@ class Backend(LinearBackend, Protocol):
     ) -> IntegerAnswer:
         """Solve a separate program, leaving the linear one as it is."""
 
+    def keep_basis(self) -> Callable[[], None]:
+        """What goes back to the present basis, if only columns have been added by then."""
+
     def make_way(self) -> None:
         """Let an oracle that is about to run set up the solver library in its own way."""
 
     def close(self) -> None: ...
 
 
-def backend_for(solver: str | OptSolver | None, seed: int = 0) -> Backend:
+def backend_for(
+    solver: str | OptSolver | None, seed: int = 0, *, has_cuts: bool = False
+) -> Backend:
     """The built-in HiGHS for ``None``, else the Pyomo solver of that name or object."""
     if solver is None:
         from .highs import HighsBackend
 
-        return HighsBackend(seed=seed)
+        return HighsBackend(seed=seed, steepest_edge=has_cuts)
     from .pyomo import PyomoBackend
 
     return PyomoBackend(solver)

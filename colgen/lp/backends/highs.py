@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -11,7 +14,15 @@ from ...problem.packing import Packed
 from ...problem.program import IntegerAnswer, LinearAnswer, Program, Verdict
 from ...support.arrays import Floats, Ints
 from ...support.clock import Clock
-from ...support.highs_calls import OptionValue, Runner, checked, new_highs, set_options
+from ...support.highs_calls import (
+    OptionValue,
+    Runner,
+    checked,
+    free_scheduler,
+    new_highs,
+    set_options,
+)
+from ...support.threads import crew
 from .highs_work import IntegerWork, LinearWork
 
 _Model = highspy.HighsModelStatus
@@ -25,13 +36,40 @@ _VERDICTS: dict[highspy.HighsModelStatus, Verdict] = {
 }
 _DUAL, _PRIMAL = 1, 4
 _TOLERANCE = 1e-9
+_STEEPEST_EDGE, _DEVEX = -1, 1
+_LP_OPTIONS: dict[str, OptionValue] = {
+    "dual_feasibility_tolerance": _TOLERANCE,
+    "primal_feasibility_tolerance": _TOLERANCE,
+    "infinite_cost": np.inf,
+    "large_matrix_value": np.inf,
+    "ipm_iteration_limit": 1000,  # It can cycle on a badly scaled program.
+}
 _PROBE_PIVOTS = 50
+_PROBED_BESIDE = 20_000  # Entries from which a probe takes far longer than a copy of the LP.
 _LARGE = 100_000  # Entries from which a solve is long: it listens for Ctrl-C,
 _INTERIOR_ROWS = 10_000  # and rows from which interior point beats all but a short simplex run.
 
 
 def _array(numbers: list[float]) -> Floats:
     return np.fromiter(numbers, float, len(numbers))
+
+
+def _objective_so_far(highs: highspy.Highs) -> float:
+    return np.inf if highs.getModelStatus() == _Model.kInfeasible else highs.getObjectiveValue()
+
+
+def _probe_of_copy(program: highspy.HighsLp, basis: highspy.HighsBasis, seconds: float) -> float:
+    """For a thread of the crew, whose scheduler no one else needs."""
+    highs = new_highs(**_LP_OPTIONS, threads=1, time_limit=seconds)
+    set_options(
+        highs, simplex_iteration_limit=_PROBE_PIVOTS, simplex_dual_edge_weight_strategy=_DEVEX
+    )
+    highs.passModel(program)
+    highs.setBasis(basis)
+    free_scheduler()
+    highs.run()
+    free_scheduler()
+    return _objective_so_far(highs)
 
 
 class HighsBackend:
@@ -45,14 +83,10 @@ class HighsBackend:
         self._mip_options = {"random_seed": int(seed), **mip_options}
         self._mip: tuple[object, highspy.Highs] | None = None
         self._highs = new_highs(
-            dual_feasibility_tolerance=_TOLERANCE,
-            primal_feasibility_tolerance=_TOLERANCE,
-            # Else Devex: steepest edge is slow to start again, and pays only in long runs.
-            simplex_dual_edge_weight_strategy=-1 if steepest_edge else 1,
+            **_LP_OPTIONS,
+            # Steepest edge is slow to start again, and pays only in long runs.
+            simplex_dual_edge_weight_strategy=_STEEPEST_EDGE if steepest_edge else _DEVEX,
             random_seed=int(seed),
-            infinite_cost=np.inf,
-            large_matrix_value=np.inf,
-            ipm_iteration_limit=1000,  # It can cycle on a badly scaled program.
         )
         self._runner = Runner()
         self._strategy = _DUAL
@@ -136,15 +170,33 @@ class HighsBackend:
         solution = highs.getSolution()
         return LinearAnswer("optimal", _array(solution.col_value), _array(solution.row_dual))
 
-    def probe(self, clock: Clock) -> float | None:
+    def probe(self, clock: Clock) -> Callable[[], float | None]:
         highs = self._highs
         basis = highs.getBasis()
+        if basis.valid and highs.getNumNz() >= _PROBED_BESIDE and crew().has_a_thread_free:
+            beside = partial(_probe_of_copy, highs.getLp(), basis, clock.remaining)
+            if (started := crew().start(beside)) is not None:
+                return started.result
         highs.setOptionValue("time_limit", highs.getRunTime() + clock.remaining)
-        verdict = self._run("simplex", _DUAL, clock, _PROBE_PIVOTS)
-        objective = np.inf if verdict == "infeasible" else highs.getObjectiveValue()
+        self._run("simplex", _DUAL, clock, _PROBE_PIVOTS)
+        objective = _objective_so_far(highs)
         if basis.valid:
             checked(highs.setBasis(basis), "go back to a basis")
-        return objective
+        return lambda: objective
+
+    def keep_basis(self) -> Callable[[], None]:
+        highs, basis = self._highs, self._highs.getBasis()
+        columns, rows = highs.getNumCol(), highs.getNumRow()
+
+        def go_back() -> None:
+            nonlocal columns
+            if basis.valid and highs.getNumRow() == rows and highs.getNumCol() >= columns:
+                more = [highspy.HighsBasisStatus.kLower] * (highs.getNumCol() - columns)
+                basis.col_status, columns = basis.col_status + more, highs.getNumCol()
+                checked(highs.setBasis(basis), "go back to a basis")
+                self._strategy = _DUAL
+
+        return go_back
 
     def _run(self, method: str, strategy: int, clock: Clock, pivots: int = 0) -> Verdict | None:
         highs = self._highs

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.opt import OptSolver
@@ -105,9 +107,13 @@ class PyomoBackend:
             duals[row] = model.dual.get(constraint) or 0.0
         return LinearAnswer("optimal", self._values(model, self._program), duals)
 
-    def probe(self, clock: Clock) -> float | None:
+    def probe(self, clock: Clock) -> Callable[[], None]:
         """Nothing is quick here."""
-        return None
+        return lambda: None
+
+    def keep_basis(self) -> Callable[[], None]:
+        """Each solve starts anew."""
+        return lambda: None
 
     def solve_integer(
         self, program: Program, start: Floats | None, clock: Clock, gap: float, nodes: int | None

@@ -13,11 +13,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from colgen.pricing.compiling import thread_count
 from colgen.pricing.graphs.paths import Paths
 from colgen.pricing.graphs.shortest import Pairs
 from colgen.pricing.graphs.star import Star
 from colgen.support.arrays import Floats, Hashes, offsets, random_hashes, totals
+from colgen.support.threads import thread_count
 
 from .generation import Offers, PathSet, price
 from .swaps import Swaps, find_detours, pool_swaps, recombine, share_out

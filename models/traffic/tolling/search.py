@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from colgen.pricing.compiling import thread_count
 from colgen.pricing.graphs.paths import Paths
 from colgen.support.arrays import Floats, Ints, totals
 from colgen.support.clock import Clock
 from colgen.support.executors import AtOnce
+from colgen.support.threads import thread_count
 from colgen.support.work import charge
 
 from ..control.oracles import PathOracles

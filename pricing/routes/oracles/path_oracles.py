@@ -15,7 +15,7 @@ from colgen.problem.column import Column
 from colgen.problem.cut import Cut
 from colgen.problem.decisions import OriginalBound, Pairing
 from colgen.problem.duals import Duals
-from colgen.problem.oracle import Columns, ExplainedBlock, Formulation, Searched, heuristic
+from colgen.problem.oracle import BuiltInBlock, Columns, Formulation, Searched, heuristic
 from colgen.support.arrays import Floats, Ints
 from colgen.support.tolerances import with_margin
 
@@ -80,9 +80,9 @@ class PathOracles(RouteOracles):
     def effort(self) -> Effort:
         return self._effort
 
-    def block(self, upper: float) -> ExplainedBlock:
+    def block(self, upper: float) -> BuiltInBlock:
         quick = [heuristic(self.quick_routes), heuristic(self.routes_on_few_edges)]
-        return ExplainedBlock(
+        return BuiltInBlock(
             self.best_routes if self._network.keeps_one_pass else [*quick, self.best_routes],
             lower=self._network.stated.lower,
             upper=upper,
@@ -90,6 +90,7 @@ class PathOracles(RouteOracles):
             fixing=self._fixing,
             enumeration=self._enumeration,
             why_uncovered=self._why_uncovered,
+            calls_user=self._network.stated.own is not None,
         )
 
     def _why_uncovered(self, row: int) -> str:

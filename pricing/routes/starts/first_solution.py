@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from colgen.problem.extensions import HeadStart, SearchNode
 from colgen.problem.solution import Solution
+from colgen.support.arrays import Floats
 from colgen.support.clock import Clock
 
 from .flow_start import FlowStart
@@ -28,11 +29,17 @@ class FirstSolutions(NamedTuple):
     path_by_path: PathByPath | None
     flows: FlowStart | None
     integer: bool
+    duals: Floats | None
+    """Those of a first bound."""
+    runs_beside: bool
+    """Whether ``restart`` calls no function of the user's, and so may take another thread."""
 
     def __call__(self, node: SearchNode, /) -> None:
         """It needs no more of a node than ``restart`` is given."""
 
     def head_starts(self, clock: Clock) -> Iterator[HeadStart]:
+        if self.duals is not None:
+            yield HeadStart([], None, self.duals)
         plan = None
         if self.planner and not clock.expired:
             plan = self.planner.from_nothing(clock.share(_TIME_SHARE))

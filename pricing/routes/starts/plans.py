@@ -34,19 +34,21 @@ from .ways import links_along
 
 
 class AnnealingSettings(NamedTuple):
-    steps_per_place: int = 1500
+    steps_per_place: int = 400
     """Fewer for fewer than ``full_size`` places, which the search itself solves at once."""
     full_size: int = 50
-    most_work: int = 400_000_000
+    most_work: int = 150_000_000
     """Positions tried in all, which is a few seconds."""
-    seconds_per_position: float = 1.2e-8
+    later_runs: int = 3
+    """A later run may be so many times as long. The first is short, as easy solves need no more."""
+    seconds_per_position: float = 2e-8
     greedy_steps: int = 20
     """These come first, without heat, and whatever the time limit."""
     stages: int = 200
     """The heat is the same within a stage. Between two, the clock is read and the plan noted."""
     most_others: int = 2_000
     """The paths of other plans that a run leaves in the pool. The latest are the best."""
-    first_heat: float = 4.0
+    first_heat: float = 3.0
     """Times the cost of a link to one of the ``near`` places."""
     later_heat: float = 1.0
     """The same for a start from an LP's solution, whose outline more heat would melt."""
@@ -162,24 +164,31 @@ class Planner:
                 spare[block], route = spare[block] - 1, route + 1
         return plan
 
-    def _annealed(self, tables: Tables, start: Plan, warmth: float, clock: Clock) -> HeadStart:
-        """``warmth`` is the first heat, in typical costs. It cools within the clock's budget."""
+    def _annealed(
+        self, tables: Tables, start: Plan, warmth: float, length: int, clock: Clock
+    ) -> HeadStart:
+        """``warmth`` is the first heat, in typical costs, and ``length`` is in first runs.
+
+        It cools sooner if the clock's budget is less.
+        """
         best, seen = self._empty_plan(tables), dict[Route, None]()
         plans = start, self._empty_plan(tables), best
         places, resources = tables.lower.shape[1:]
         scratch = Scratch(
             stops=np.zeros(places + 4, np.int64),
+            spare=np.zeros(places + 4, np.int64),
             amounts=np.zeros((places + 4, resources)),
             on_way=np.zeros(tables.ways.start.shape[1]),
             states=np.zeros((1, tables.own_start.shape[1]), np.uint64),
             counts=np.zeros(COUNTS, np.int64),
             changed=np.zeros(len(start.lengths), bool),
+            ruined=np.zeros(len(start.lengths), bool),
             in_use=np.zeros(len(tables.fleet), np.int64),
             waiting=np.zeros(places, np.int64),
             keys=np.zeros(places),
         )
         steps = SETTINGS.steps_per_place * min(places, places**3 // SETTINGS.full_size**2 + 1)
-        work_per_stage = self._work // SETTINGS.stages
+        work_per_stage = length * self._work // SETTINGS.stages
 
         def take_steps(steps: int, heat: float) -> None:
             seed = int(self._random.integers(2**31))
@@ -192,7 +201,7 @@ class Planner:
         while (progress := max(stage / SETTINGS.stages, (clock.spent - started) / budget)) < 1:
             if clock.expired or clock.cancelled:
                 break
-            take_steps(steps // SETTINGS.stages + 1, heat * SETTINGS.cooling**progress)
+            take_steps(length * steps // SETTINGS.stages + 1, heat * SETTINGS.cooling**progress)
             stage += 1
             seen.update(dict.fromkeys(_routes_in(start)))
         return self._offer(_routes_in(best), list(seen)[-SETTINGS.most_others :], tables)
@@ -216,9 +225,10 @@ class Planner:
         """It is ``None`` if the blocks have no items, or too many."""
         if (tables := self._tables) is None:
             return None
-        return self._annealed(tables, self._empty_plan(tables), SETTINGS.first_heat, clock)
+        return self._annealed(tables, self._empty_plan(tables), SETTINGS.first_heat, 1, clock)
 
     def from_relaxed(self, relaxed: Solution, clock: Clock) -> HeadStart | None:
         if (tables := self._tables) is None:
             return None
-        return self._annealed(tables, self._rounded(relaxed, tables), SETTINGS.later_heat, clock)
+        start = self._rounded(relaxed, tables)
+        return self._annealed(tables, start, SETTINGS.later_heat, SETTINGS.later_runs, clock)

@@ -1,0 +1,127 @@
+"""The threads of one solve. Any step may take one that is free, and else does the work itself.
+
+So steps never wait for a thread, however they nest, and a solve never runs more than it was given.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from typing import TypeVar
+
+from ..errors import InputError
+from .work import charge, own_meter
+
+Result = TypeVar("Result")
+
+WORTH_A_THREAD = 2e-3
+"""The work from which a task gains more in another thread than handing it over costs."""
+
+
+def thread_count(threads: int | None) -> int:
+    """The threads to use: those asked for, or one per available core."""
+    if threads is None:
+        affinity = getattr(os, "sched_getaffinity", None)
+        return len(affinity(0)) if affinity else os.cpu_count() or 1
+    if threads < 1:
+        raise InputError(f"The number of threads must be 1 or more, not {threads}")
+    return threads
+
+
+class Crew:
+    """``threads`` counts the caller's own. No other starts before there is a task for it."""
+
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+        self._free, self._lock = threads - 1, threading.Lock()
+        self._pool = ThreadPoolExecutor(threads, "colgen") if threads > 1 else None
+
+    @property
+    def has_a_thread_free(self) -> bool:
+        return self._free > 0
+
+    def _change_free(self, change: int) -> None:
+        with self._lock:
+            self._free += change
+
+    def start(self, task: Callable[[], Result]) -> Future[Result] | None:
+        """Run a task in a free thread, or return ``None`` if there is none."""
+        with self._lock:
+            if self._pool is None or self._free <= 0:
+                return None
+            self._free -= 1
+
+        def run() -> Result:
+            try:
+                return task()
+            finally:
+                self._change_free(1)
+
+        return self._pool.submit(copy_context().run, run)
+
+    def side_by_side(self, tasks: Sequence[Callable[[], Result]]) -> list[Result]:
+        """The tasks' results. The caller takes part, and is charged all their work."""
+        waiting, results, lock = list(enumerate(tasks))[::-1], {}, threading.Lock()
+
+        def take_tasks() -> float:
+            meter = own_meter()
+            before = meter.ticks
+            try:
+                while True:
+                    with lock:
+                        if not waiting:
+                            return meter.since(before)
+                        number, task = waiting.pop()
+                    results[number] = task()
+            finally:
+                with lock:  # After an error, no further task begins.
+                    waiting.clear()
+
+        others = [each for _ in tasks[1:] if (each := self.start(take_tasks))]
+        take_tasks()
+        for other in others:
+            charge(other.result())
+        return [results[number] for number in range(len(tasks))]
+
+    @contextmanager
+    def while_waiting(self) -> Iterator[None]:
+        """The caller only waits within, so one more thread may run."""
+        self._change_free(1)
+        try:
+            yield
+        finally:
+            self._change_free(-1)
+
+    @contextmanager
+    def in_force(self) -> Iterator[None]:
+        """Within, this is the ``crew()``. The end waits for all tasks, so cancel them first."""
+        outer = _CREW.set(self)
+        try:
+            yield
+        finally:
+            _CREW.reset(outer)
+            if self._pool is not None:
+                self._pool.shutdown()
+
+
+_CREW: ContextVar[Crew | None] = ContextVar("crew", default=None)
+_ALONE = Crew(1)
+
+
+def crew() -> Crew:
+    """That of the running solve. Outside a solve, it has no thread to spare."""
+    return _CREW.get() or _ALONE
+
+
+@contextmanager
+def with_threads(threads: int | None) -> Iterator[None]:
+    """For a solve. One that runs within another shares its crew, unless it names its threads."""
+    if threads is None and _CREW.get() is not None:
+        yield
+    else:
+        with Crew(thread_count(threads)).in_force():
+            yield
