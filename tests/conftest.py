@@ -33,6 +33,21 @@ def glpk():
     return "glpk"
 
 
+@pytest.fixture(scope="module")
+def client():
+    """A Dask cluster of two processes on this machine."""
+    from distributed import Client, LocalCluster
+
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(processes=True, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
 @pytest.fixture(autouse=True)
 def _own_cache(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("COLGEN_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))

@@ -64,7 +64,7 @@ class HighsSolver:
         try:
             return self._idle.pop()
         except IndexError:
-            backend = HighsBackend(steepest_edge=False, **_FOR_SMALL_MIPS)
+            backend = HighsBackend(steepest_edge=False, seed=0, **_FOR_SMALL_MIPS)
             return backend, Mip(backend, self._program)
 
     def minimum(self, costs: Floats, lower: Floats, upper: Floats, clock: Clock) -> Minimum:

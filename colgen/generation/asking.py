@@ -18,7 +18,7 @@ from ..lp import storing
 from ..lp.restricted import RestrictedMaster
 from ..problem.column import Column, ColumnBatch
 from ..problem.duals import Duals
-from ..problem.oracle import Oracle, Priced, Searched, may_run_beside, name_of
+from ..problem.oracle import BuiltInBlock, Oracle, Priced, Searched, may_run_beside, name_of
 from ..problem.packing import Packed, items_of, join, pack
 from ..support.arrays import Floats, Ints
 from ..support.clock import Clock, OutOfTime, oracle_clock
@@ -98,8 +98,11 @@ class Oracles:
     """The blocks' oracles. A *stage* is a position in each block's list of them."""
 
     def __init__(self, restricted: RestrictedMaster, executor: Executor | None) -> None:
-        self._restricted, self._layout, self._executor = restricted, restricted.layout, executor
+        self._restricted, self._layout = restricted, restricted.layout
         self._blocks = restricted.layout.blocks
+        if all(isinstance(block, BuiltInBlock) for block in self._blocks):
+            executor = None  # Ours learn from call to call, which a copy in a worker would not.
+        self._executor = executor
         self._sent = [[shared(executor, each) for each in b.oracles] for b in self._blocks]
         self.stages = max((len(block.oracles) for block in self._blocks), default=1)
         self.requests = Requests(restricted)
@@ -108,6 +111,10 @@ class Oracles:
         self._work_per_call = [0.0] * self.stages  # When each stage last ran.
         self.calls: Counter[tuple[int, int]] = Counter()
         self.calls_with_none: Counter[tuple[int, int]] = Counter()
+
+    def leave_executor(self) -> None:
+        """From now on, call the oracles in this process."""
+        self._executor = None
 
     def name(self, block: int, stage: int) -> str:
         where = f" of '{self._blocks[block].name}'" if len(self._blocks) > 1 else ""

@@ -66,6 +66,16 @@ class Bound:
             self._watcher.bounded(None, value, "The MIP solver's bound")
             self._value, self._duals, self._trusts_solver = value, None, True
 
+    def raise_whole_by_saved_tree(self, value: float, trusts_solver: bool) -> None:
+        """Take the least bound of a checkpoint's nodes."""
+        self._trusts_solver |= trusts_solver
+        if value > self._value:
+            self._value, self._duals = value, None
+
+    def note_solver_trusted(self) -> None:
+        """A subtree that was searched elsewhere has taken a MIP solver's bound."""
+        self._trusts_solver = True
+
     def note_obstacle(self, obstacle: str) -> None:
         self._obstacle = self._obstacle or obstacle
 

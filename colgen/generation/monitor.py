@@ -16,6 +16,7 @@ from ..problem.solution import Solution
 from ..problem.status import Status
 from ..support.arrays import Floats, Ints
 from ..support.clock import WorkClock
+from ..support.memory import check_memory
 from ..support.tolerances import INTEGRALITY
 from .bound import Bound
 from .watching import Watcher
@@ -143,22 +144,33 @@ class Monitor:
             raise KeyboardInterrupt
         if self.clock.expired:
             raise self.out_of_time()
+        check_memory()
         limit = self.options.iteration_limit
         if limit is not None and self._rounds >= limit:
             raise Stop(Status.ITERATION_LIMIT, f"The iteration limit of {limit:g} rounds is up")
 
+    def record_elsewhere(self, step: Iteration) -> None:
+        """Report the last round of a subtree that a worker has searched."""
+        self._report(step.feasible, step.objective, step.columns, step.added, step.smoothing)
+
     def record(self, point: Point, added: int, smoothing: float) -> None:
         """Report one round."""
+        objective = self._restricted.sign * point.objective
+        self._report(point.feasible, objective, len(point.members), added, smoothing)
+
+    def _report(
+        self, feasible: bool, objective: float, columns: int, added: int, smoothing: float
+    ) -> None:
         options, sign, seconds = self.options, self._restricted.sign, self.whole_clock.elapsed
         self._rounds += 1
         step = Iteration(
             len(self.history) + 1,
             self.nodes,
-            point.feasible,
-            sign * point.objective,
+            feasible,
+            objective,
             sign * min(self.rounded(self.bound.value), self.incumbent),
             sign * (self.incumbent if options.integer else math.inf),
-            len(point.members),
+            columns,
             added,
             smoothing,
             seconds,

@@ -51,6 +51,7 @@ class Node:
     _bits: np.ndarray = attrs.field(factory=lambda: np.empty(0, np.uint8))
     _known: int = 0
     _tested: int = 0
+    _unapplied: Mapping[str | None, Sequence[Decision]] = attrs.field(factory=dict)  # Of fixings.
 
     def child(self, restrictions: Child | Range | Sequence[Range]) -> Node:
         added: Sequence[Decision | Cut | Range] = parts_of(restrictions)
@@ -64,6 +65,17 @@ class Node:
             cuts=(*self.cuts, *(each for each in added if isinstance(each, Cut))),
             decisions=(*self.decisions, *(d for d in added if not isinstance(d, Range | Cut))),
         )
+
+    def descendant(self, saved: Node) -> Node:
+        """A node with the restrictions of one from a checkpoint, below this root."""
+        child = self.child([*saved.ranges, *saved.cuts, *saved.decisions])  # type: ignore[arg-type]
+        child.bound, child.depth = max(self.bound, saved.bound), saved.depth
+        return child
+
+    def detached(self) -> Node:
+        """A copy for another pool of columns."""
+        no_bits = np.empty(0, np.uint8)
+        return attrs.evolve(self, bits=no_bits, known=0, tested=0, unapplied=self.fixings)
 
     def implies(self, wanted: Range) -> bool:
         """Whether the node has a bound that is at least as tight."""
@@ -88,16 +100,15 @@ class Node:
             old = allowed[: self._known].nonzero()[0]
             allowed[old] = pool.obeying(old, self.decisions[self._tested :])
         allowed[self._known :] = pool.obeying(np.arange(self._known, len(pool)), self.decisions)
-        self._bits = np.packbits(allowed)
+        for block, decisions in self._unapplied.items():
+            own = (allowed & pool.of_block(block)).nonzero()[0]
+            allowed[own] = pool.obeying(own, decisions)
+        self._bits, self._unapplied = np.packbits(allowed), {}
         self._known = len(pool)
         self._tested = len(self.decisions)
         return allowed
 
     def fix(self, fixings: Mapping[str | None, Sequence[Decision]], pool: Pool) -> None:
         """Replace these blocks' fixings."""
-        self.fixings = {**self.fixings, **fixings}
-        allowed = self.allowed(pool)
-        for block, decisions in fixings.items():
-            own = (allowed & pool.of_block(block)).nonzero()[0]
-            allowed[own] = pool.obeying(own, decisions)
-        self._bits = np.packbits(allowed)
+        self.fixings, self._unapplied = {**self.fixings, **fixings}, {**self._unapplied, **fixings}
+        self.allowed(pool)

@@ -54,7 +54,7 @@ def store_columns(restricted: RestrictedMaster, items: Sequence[Column | ColumnB
     return indices
 
 
-def _each_once(given: Ints, values: Floats) -> tuple[Ints, Floats]:
+def each_once(given: Ints, values: Floats) -> tuple[Ints, Floats]:
     """The distinct indices among the given ones, and the total value of each."""
     indices, position = np.unique(given, return_inverse=True)
     return indices, totals(position, values, len(indices))
@@ -67,7 +67,7 @@ def store_weighted(
     listed = list(used)
     values = vector([value for _, value in listed], None, "The columns' values")
     given = store_columns(restricted, items_of([column for column, _ in listed]))
-    return _each_once(given, values)
+    return each_once(given, values)
 
 
 def store_batches(
@@ -79,4 +79,4 @@ def store_batches(
         packed = pack([batch], restricted.layout.master.names)
         blocks = np.full(len(packed.costs), restricted.layout.block_number(batch.block))
         given += [store_mixed(restricted, packed, blocks)] if len(blocks) else []
-    return _each_once(np.concatenate(given), values)
+    return each_once(np.concatenate(given), values)

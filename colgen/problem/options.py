@@ -76,6 +76,8 @@ class Options:
     time_limit, iteration_limit, node_limit
         In seconds, pricing rounds and nodes of the search. An oracle finds the seconds that are
         left in :attr:`Duals.time_left`.
+    memory_limit
+        In GiB, for the whole process. It is checked in each round, and in our searches for paths.
     row_tolerance
         How far a row may miss its bounds, in its own units, for data that carry noise.
     smoothing
@@ -130,6 +132,7 @@ class Options:
     time_limit: float | None = attrs.field(default=None, validator=_LIMIT)
     iteration_limit: int | None = attrs.field(default=None, validator=_LIMIT)
     node_limit: int | None = attrs.field(default=None, validator=_LIMIT)
+    memory_limit: float | None = attrs.field(default=None, validator=_LIMIT)
     row_tolerance: float = attrs.field(
         default=0.0, validator=_requires(lambda miss: 0 <= miss < math.inf, "0 or more")
     )
@@ -180,6 +183,7 @@ class OptionKeywords(TypedDict, total=False):
     time_limit: float | None
     iteration_limit: int | None
     node_limit: int | None
+    memory_limit: float | None
     row_tolerance: float
     smoothing: float | Literal["auto"]
     ascent_steps: int

@@ -163,12 +163,16 @@ class BuiltInBlock(Block):
 
     why_uncovered: Callable[[int], str] = attrs.field(kw_only=True)
     """Says why none of its columns has an entry in some row of the master."""
-    calls_user: bool = attrs.field(kw_only=True)
-    """Whether they call a user's function, and so may not run beside others."""
+    runs_beside: bool = attrs.field(kw_only=True)
+    """Whether several threads may call them at once. That takes that they call no user's code."""
+    digest: Callable[[], str] = attrs.field(kw_only=True)
+    """Of all the block's data, by which a checkpoint knows it again."""
 
 
-def may_run_beside(block: Block) -> bool:
-    return isinstance(block, BuiltInBlock) and not block.calls_user
+def may_run_beside(part: object) -> bool:
+    """Whether a block, a rule, a family of cuts or a heuristic is ours, and safe in threads."""
+    is_ours = type(part).__module__.startswith("colgen.")
+    return is_ours and getattr(part, "runs_beside", False)
 
 
 Pricing = Oracle | Block | Sequence[Oracle | Block] | None

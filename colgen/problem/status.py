@@ -15,6 +15,8 @@ class Status(StrEnum):
     TIME_LIMIT = "time_limit"
     ITERATION_LIMIT = "iteration_limit"
     """Out of rounds or nodes, or out of columns with neither a solution nor a proof."""
+    MEMORY_LIMIT = "memory_limit"
+    """Going on would pass the option ``memory_limit``, or the cap of one search for paths."""
     INTERRUPTED = "interrupted"
     """Stopped by Ctrl-C, a callback or an oracle's error."""
 

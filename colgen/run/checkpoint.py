@@ -1,30 +1,36 @@
 """Checkpoints: a zip of numpy arrays and one JSON text, with no pickle.
 
-A checkpoint holds the pool, the best solution and the history. Bounds, cuts and the search tree
-hang on the user's functions, so a resumed solve derives them again from the saved columns.
+A checkpoint holds the pool, the best solution, the history and the open nodes. Cuts hang on the
+user's functions, so a resumed solve derives them again from the saved columns.
 """
 
 from __future__ import annotations
 
 import hashlib
 import json
+import logging
+import math
+import warnings
 import zipfile
 import zlib
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..errors import InputError
+from ..errors import InputError, InputWarning
 from ..lp.layout import Layout
+from ..problem.extensions import BranchingRule
+from ..problem.oracle import BuiltInBlock
 from ..problem.packing import Packed, pack_matrix
 from ..problem.result import Iteration
-from ..problem.solution import Solution
-from ..support.arrays import Floats, Ints
+from ..search.tree import SavedTree
+from ..support.arrays import Floats, Ints, digest_of
 from ..support.files import PathLike, replacing
+from .engine import Engine
+from .saved_tree import NotOurs, read_tree, written_tree
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _CONTAINERS: dict[str, type] = {"tuple": tuple, "set": set, "frozenset": frozenset}
 
 
@@ -33,6 +39,9 @@ class Saved(NamedTuple):
     blocks: Ints
     history: list[Iteration]
     best: tuple[Floats, Ints, Floats] | None
+    tree: SavedTree | None = None
+    incumbent: float = math.inf
+    """The objective, as if minimising, by which the tree was pruned."""
 
 
 def _encode(value: Any) -> object:
@@ -76,9 +85,38 @@ def _fingerprint(layout: Layout) -> str:
     return digest.hexdigest()
 
 
+def _digests(layout: Layout) -> list[str | None]:
+    """Of the blocks whose data we can see."""
+    return [each.digest() if isinstance(each, BuiltInBlock) else None for each in layout.blocks]
+
+
+def _premises(engine: Engine) -> list[object]:
+    """What a tree's bounds rest on, beyond the fingerprint and the blocks' own data."""
+    master, options = engine.layout.stated, engine.monitor.options
+    blocks = [[float(each.lower), float(each.upper), each.mixed] for each in engine.layout.blocks]
+    whole = [bool(options.integer), digest_of(master.integer), float(master.integral_objective)]
+    tolerances = [float(options.row_tolerance), options.separate is not None]
+    return [blocks, whole, float(master.offset), tolerances]
+
+
+def _tree_text(engine: Engine, tree: SavedTree | None, rule: BranchingRule | None) -> object:
+    """A tree is of no use without each of its nodes, so one that we cannot write leaves none."""
+    try:
+        if tree is None:
+            return None
+        pruning = {"incumbent": engine.monitor.incumbent, "premises": _premises(engine)}
+        return _encode(written_tree(tree, rule) | pruning)
+    except (NotOurs, InputError):
+        logging.getLogger("colgen").info(
+            "The checkpoint has no search tree, since it has decisions of your own making"
+        )
+        return None
+
+
 def write_checkpoint(
-    path: PathLike, layout: Layout, best: Solution | None, history: Sequence[Iteration]
+    path: PathLike, engine: Engine, tree: SavedTree | None, rule: BranchingRule | None
 ) -> None:
+    layout, best, history = engine.layout, engine.monitor.best, engine.monitor.history
     packed = layout.pool.packed
     count = len(packed.costs)
     matrix = sparse.csc_array(packed.matrix(len(layout.lower))[: layout.own_rows])
@@ -89,6 +127,8 @@ def write_checkpoint(
         "data": _encode(list(packed.data[:count])),
         "originals": _encode([dict(each) for each in packed.originals[:count]]),
         "history": [_encode(list(step)) for step in history],
+        "blocks": _digests(layout),
+        "tree": _tree_text(engine, tree, rule),
     }
     arrays: dict[str, Any] = {"costs": packed.costs, "blocks": layout.pool.blocks[:count]}
     arrays |= {"first": matrix.indptr, "rows": matrix.indices, "entries": matrix.data}
@@ -99,10 +139,34 @@ def write_checkpoint(
         np.savez(file, text=np.frombuffer(json.dumps(text).encode(), np.uint8), **arrays)
 
 
-def _read(path: PathLike, layout: Layout) -> Saved:
+def _with_tree(saved: Saved, text: object, engine: Engine, rule: BranchingRule | None) -> Saved:
+    written = _decode(text)
+    if written["premises"] != _premises(engine):
+        warnings.warn(
+            "The checkpoint's search tree was made under other options or bounds, and starts anew",
+            InputWarning,
+            stacklevel=2,
+        )
+        return saved
+    tree = read_tree(written, engine.layout.stated, rule)
+    return saved._replace(tree=tree, incumbent=float(written["incumbent"]))
+
+
+def _without_columns(saved: Saved, path: PathLike) -> Saved:
+    warnings.warn(
+        f"The blocks of paths have changed since {path} was saved, so the solve starts anew",
+        InputWarning,
+        stacklevel=2,
+    )
+    none = np.empty(0, np.int64)
+    return Saved(saved.columns.take(none), none, saved.history, None)
+
+
+def _read(path: PathLike, engine: Engine, rule: BranchingRule | None) -> Saved:
+    layout = engine.layout
     with open(path, "rb") as file, np.load(file, allow_pickle=False) as arrays:
         text = json.loads(arrays["text"].tobytes())
-        if text["format_version"] not in (1, FORMAT_VERSION):
+        if text["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"{path} has checkpoint format {text['format_version']}, and this colgen reads "
                 f"up to {FORMAT_VERSION}. Upgrade colgen"
@@ -118,7 +182,7 @@ def _read(path: PathLike, layout: Layout) -> Saved:
         best = (
             (arrays["static"], arrays["places"], arrays["values"]) if "static" in arrays else None
         )
-        return Saved(
+        saved = Saved(
             columns._replace(
                 originals=_decode(text["originals"]), rays=rays if rays.any() else None
             ),
@@ -126,14 +190,19 @@ def _read(path: PathLike, layout: Layout) -> Saved:
             [Iteration(*step) for step in text["history"]],
             best,
         )
+    if text["format_version"] < 3:  # Those have no digests and no tree.
+        return saved
+    if text["blocks"] != _digests(layout):
+        return _without_columns(saved, path)
+    return saved if text["tree"] is None else _with_tree(saved, text["tree"], engine, rule)
 
 
-def read_checkpoint(path: PathLike, layout: Layout) -> Saved:
+def read_checkpoint(path: PathLike, engine: Engine, rule: BranchingRule | None) -> Saved:
     try:
-        return _read(path, layout)
+        return _read(path, engine, rule)
     except InputError:
         raise
     except OSError as error:
         raise InputError(f"Cannot read the checkpoint {path}: {error.strerror}") from None
-    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+    except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
         raise InputError(f"{path} is damaged, or is not a colgen checkpoint") from None

@@ -10,13 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, OracleError
-from ..generation.loop import Loop, Unbounded
-from ..generation.monitor import Monitor, Stop
+from ..generation.loop import Unbounded
+from ..generation.monitor import Stop
 from ..generation.watching import Watcher
 from ..lp import storing
-from ..lp.backends import Backend, backend_for
-from ..lp.layout import Layout
-from ..lp.restricted import Point, RestrictedMaster
+from ..lp.restricted import Point
 from ..problem.column import Column
 from ..problem.extensions import BranchingRule
 from ..problem.master import Master
@@ -29,16 +27,21 @@ from ..problem.status import Status
 from ..search.branching import OriginalVariables
 from ..search.head_starts import take_head_starts
 from ..search.integer_search import IntegerSearch
-from ..search.proposals import Proposals
+from ..search.tree import SavedTree
 from ..support.arrays import vector
 from ..support.clock import WorkClock
 from ..support.files import PathLike, check_writable
+from ..support.memory import OutOfMemory, with_memory_limit
 from ..support.threads import with_threads
 from ..support.work import charge
 from .checkpoint import read_checkpoint
 from .conclusion import Conclusion
+from .engine import Engine, LooseColumns
 from .modelled import Modelled
 from .reporting import Reporting
+from .spreading import Spreading
+from .subtree import Problem
+from .workers import workers_for
 
 _WORK_PER_SOLVE, _WORK_PER_ENTRY = 3e-3, 1.5e-6  # Of setting up, and of checking the answer.
 
@@ -88,50 +91,51 @@ def solve(
 def run_engine(
     master: Master, pricing: Pricing, options: Options, watcher: Watcher | None = None
 ) -> Result:
-    clock = WorkClock(options.time_limit)
+    clock, watcher = WorkClock(options.time_limit), watcher or Watcher()
+    if options.checkpoint:
+        check_writable(options.checkpoint)
     with ExitStack() as stack:
-        backend = backend_for(options.solver, options.seed, has_cuts=bool(options.cut_families))
-        stack.callback(backend.close)
+        engine = Engine(master.statement, blocks_of(pricing), options, clock, watcher)
+        stack.callback(engine.close)
+        stack.enter_context(with_memory_limit(options.memory_limit))
         stack.enter_context(with_threads(options.threads))
         stack.callback(clock.cancel)  # What still runs in other threads has no reader any more.
-        run = _Run(master, pricing, options, backend, clock, watcher or Watcher())
+        run = _Run(master, engine)
         try:
             run.search()
             stop = None
         except Stop as limit:
             stop = limit
+        except OutOfMemory as limit:
+            stop = Stop(Status.MEMORY_LIMIT, str(limit))
         except KeyboardInterrupt:
             stop = Stop(Status.INTERRUPTED, "Ctrl-C stopped the solve")
         except OracleError as error:
             error.result = run.result(Stop(Status.INTERRUPTED, str(error)))
             raise
         result = run.result(stop)
-    if take_result := run.statement.take_result:
+    if take_result := engine.layout.master.take_result:
         take_result(result)
     return result
 
 
+def _rule_for(master: Master, engine: Engine) -> BranchingRule | None:
+    rule = engine.monitor.options.branching
+    if rule is None and engine.layout.mixed.any():
+        rule = OriginalVariables()
+    prepare = getattr(rule, "for_problem", None)
+    return prepare(master, engine.layout.blocks) if prepare else rule
+
+
 class _Run:
-    def __init__(
-        self,
-        master: Master,
-        pricing: Pricing,
-        options: Options,
-        backend: Backend,
-        clock: WorkClock,
-        watcher: Watcher,
-    ) -> None:
-        if options.checkpoint:
-            check_writable(options.checkpoint)
-        self._master, self._options = master, options
-        self._layout = Layout(master.statement, blocks_of(pricing), options.integer)
-        self._restricted = RestrictedMaster(self._layout, backend, options.row_tolerance)
-        self._monitor = Monitor(self._restricted, options, clock, watcher)
-        watcher.started(self._restricted, self._monitor.rounded)
-        self.statement = self._layout.master
-        self._reporting = self._monitor.report = Reporting(self._monitor, self._layout)
-        self._loop = Loop(self._restricted, self._monitor)
-        self._proposals = Proposals(self._loop)
+    def __init__(self, master: Master, engine: Engine) -> None:
+        self._engine, self._monitor, self._proposals = engine, engine.monitor, engine.proposals
+        self._layout, self._restricted, self._loop = engine.layout, engine.restricted, engine.loop
+        options = self._options = engine.monitor.options
+        self._monitor.watcher.started(self._restricted, self._monitor.rounded)
+        self._rule = _rule_for(master, engine) if options.integer else None
+        self._search = self._integer_search() if options.integer else None
+        self._reporting = self._monitor.report = Reporting(engine, self._rule, self._saved_tree)
         self._conclusion = Conclusion(self._loop)
         if options.resume:
             self._resume(options.resume)
@@ -142,6 +146,18 @@ class _Run:
         if options.start is not None or options.start_columns is not None:
             self._take_start(options.start or {}, list(options.start_columns or ()))
 
+    def _integer_search(self) -> IntegerSearch:
+        """The test kit must see each step, so a search that it watches stays in this thread."""
+        problem = Problem(self._layout.stated, self._layout.blocks, self._options, self._rule)
+        workers = workers_for(problem, self._monitor.whole_clock)
+        if workers is None or type(self._monitor.watcher) is not Watcher:
+            return IntegerSearch(self._loop, self._proposals, self._rule)
+        exhaust = Spreading(self._engine, workers).exhaust
+        return IntegerSearch(self._loop, self._proposals, self._rule, exhaust)
+
+    def _saved_tree(self) -> SavedTree | None:
+        return self._search.tree.saved() if self._search and self._restricted.has_costs else None
+
     def _add_first_columns(self) -> None:
         try:
             storing.store_columns(self._restricted, items_of(self._options.columns))
@@ -149,13 +165,16 @@ class _Run:
             raise InputError(f"In the first columns: {error}") from None
 
     def _resume(self, path: PathLike) -> None:
-        saved = read_checkpoint(path, self._layout)
-        indices = storing.store_mixed(self._restricted, saved.columns, saved.blocks)
+        saved = read_checkpoint(path, self._engine, self._rule)
+        indices = self._engine.store(LooseColumns(saved.columns, saved.blocks))
         self._monitor.history += saved.history
         if saved.best is not None and self._options.integer:
             static, used, values = saved.best
             if self._proposals.is_whole(static, indices[used], values):
                 self._proposals.submit(static, indices[used], values)
+        # The tree has only the nodes that can beat the saved solution.
+        if self._search and self._monitor.meets(saved.incumbent, self._monitor.incumbent):
+            self._search.tree.resumed = saved.tree
 
     def _take_start(
         self, start: Mapping[Variables, ArrayLike], used: list[tuple[Column, float]]
@@ -175,8 +194,8 @@ class _Run:
     def search(self) -> None:
         take_head_starts(self._loop, self._proposals)
         try:
-            if self._options.integer:
-                self._solve_integer()
+            if self._search is not None:
+                self._solve_integer(self._search)
             else:
                 self._solve_relaxation()
         except Unbounded as unbounded:
@@ -193,15 +212,7 @@ class _Run:
         monitor.bound.note_obstacle(obstacle)
         monitor.nodes = 1
 
-    def _rule(self) -> BranchingRule | None:
-        rule = self._options.branching
-        if rule is None and self._layout.mixed.any():
-            rule = OriginalVariables()
-        prepare = getattr(rule, "for_problem", None)
-        return prepare(self._master, self._layout.blocks) if prepare else rule
-
-    def _solve_integer(self) -> None:
-        search = IntegerSearch(self._loop, self._proposals, self._rule())
+    def _solve_integer(self, search: IntegerSearch) -> None:
         try:
             search.run()
         finally:

@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
-from ..generation.monitor import Monitor, Stop
-from ..lp.layout import Layout
+from collections.abc import Callable
+
+from ..generation.monitor import Stop
+from ..problem.extensions import BranchingRule
 from ..problem.result import Iteration
 from ..problem.status import Status
+from ..search.tree import SavedTree
 from .checkpoint import write_checkpoint
+from .engine import Engine
 from .table import IterationTable
 
 
 class Reporting:
-    def __init__(self, monitor: Monitor, layout: Layout) -> None:
-        self._monitor, self._layout, self._options = monitor, layout, monitor.options
+    """``saved_tree`` gives the search tree for a checkpoint."""
+
+    def __init__(
+        self, engine: Engine, rule: BranchingRule | None, saved_tree: Callable[[], SavedTree | None]
+    ) -> None:
+        self._engine, self._rule, self._saved_tree = engine, rule, saved_tree
+        self._options = engine.monitor.options
         self.table = IterationTable(self._options.verbose, self._options.integer)
         self._saved_at = 0.0
 
@@ -25,7 +34,6 @@ class Reporting:
             raise Stop(Status.INTERRUPTED, "The callback stopped the solve")
 
     def save(self) -> None:
-        monitor = self._monitor
         if self._options.checkpoint:
-            write_checkpoint(self._options.checkpoint, self._layout, monitor.best, monitor.history)
-            self._saved_at = monitor.whole_clock.elapsed
+            write_checkpoint(self._options.checkpoint, self._engine, self._saved_tree(), self._rule)
+            self._saved_at = self._engine.monitor.whole_clock.elapsed

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..generation.loop import Loop
 from ..lp import checking, storing
 from ..lp.restricted import Point
 from ..problem.extensions import HeadStart
+from ..problem.oracle import may_run_beside
 from ..problem.solution import Solution
 from ..support.clock import Clock, WorkClock
 from ..support.threads import crew
@@ -55,7 +57,7 @@ def take_head_starts(loop: Loop, proposals: Proposals) -> None:
 class Restarts:
     """Runs each primal heuristic that has a method ``restart(solution, clock)``.
 
-    One whose ``runs_beside`` is true takes a free thread if there is one. The search then goes on,
+    One of ours takes a free thread if there is one. The search then goes on,
     and collects the outcome later.
     """
 
@@ -63,6 +65,7 @@ class Restarts:
         self._loop, self._proposals = loop, proposals
         given = loop.monitor.options.heuristics
         self._heuristics = [each for each in given if hasattr(each, "restart")]
+        self._until_finished = loop.monitor.whole_clock.allowing(math.inf)
         self._running: dict[int, Future[HeadStart | None]] = {}
 
     def _start_beside(
@@ -71,9 +74,11 @@ class Restarts:
         """It gets more work than in the search's own thread, for the same charge to the share."""
         allowance, whole = self._proposals.allowance(), self._loop.monitor.whole_clock
         limit = whole.allowing(_MORE_BESIDE * allowance.budget).limit
-        started = crew().start(lambda: restart(solution, WorkClock(limit, within=whole)))
+        started = crew().start(
+            lambda: restart(solution, WorkClock(limit, within=self._until_finished))
+        )
         if started is not None:
-            self._proposals.count(allowance.budget)
+            self._proposals.experience.heuristic_work += allowance.budget
         return started
 
     def run(self, point: Point) -> None:
@@ -81,7 +86,7 @@ class Restarts:
             if number in self._running:
                 continue
             solution = self._loop.monitor.solution_at(point)
-            if getattr(heuristic, "runs_beside", False) and (
+            if may_run_beside(heuristic) and (
                 started := self._start_beside(heuristic.restart, solution)
             ):
                 self._running[number] = started
@@ -91,9 +96,16 @@ class Restarts:
             if start is not None:
                 _take(start, self._loop, self._proposals)
 
-    def collect(self, *, wait: bool = False) -> None:
+    def finish(self) -> None:
+        """Stop those that still run, and take the best that they have."""
+        self._until_finished.cancel()
+        wait(self._running.values())
+        self.collect()
+        self._until_finished = self._loop.monitor.whole_clock.allowing(math.inf)
+
+    def collect(self) -> None:
         for number, running in list(self._running.items()):
-            if wait or running.done():
+            if running.done():
                 del self._running[number]
                 if (start := running.result()) is not None:
                     _take(start, self._loop, self._proposals)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,11 +20,19 @@ _DOUBTFUL_NODES, _DOUBTFUL_WORK = 2_000, 2.0  # For a search that may have no en
 
 
 class IntegerSearch:
-    def __init__(self, loop: Loop, proposals: Proposals, rule: BranchingRule | None) -> None:
+    """``exhaust`` searches a whole tree. It may hand the subtrees to workers."""
+
+    def __init__(
+        self,
+        loop: Loop,
+        proposals: Proposals,
+        rule: BranchingRule | None,
+        exhaust: Callable[[SearchTree], object] = SearchTree.search,
+    ) -> None:
         self._loop, self._proposals = loop, proposals
         self._restricted, self._monitor = loop.restricted, loop.monitor
         self._tree = SearchTree(loop, proposals, rule)
-        self._rule = rule
+        self._rule, self._exhaust = rule, exhaust
 
     @property
     def tree(self) -> SearchTree:
@@ -45,16 +54,16 @@ class IntegerSearch:
     def _search_with_reserve(self) -> None:
         monitor = self._monitor
         try:
-            self._tree.search()
+            self._exhaust(self._tree)
         except Stop as stop:
-            self._tree.restarts.collect(wait=monitor.whole_clock.expired)
+            self._tree.restarts.finish()
             if monitor.best is not None or stop.status == Status.INTERRUPTED:
                 raise
             self._proposals.use_what_there_is()
             monitor.release_reserve()
             if stop.status != Status.TIME_LIMIT or monitor.clock.expired:
                 raise
-            self._tree.search()
+            self._exhaust(self._tree)
 
     def _seek_any_solution(self) -> None:
         """With an unbounded relaxation, the problem is unbounded if it has any solution."""

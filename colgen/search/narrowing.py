@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeVar
 
@@ -47,7 +46,6 @@ class Narrowing:
     def __init__(self, loop: Loop, proposals: Proposals) -> None:
         self._restricted, self._monitor, self._oracles = loop.restricted, loop.monitor, loop.oracles
         self._proposals, self._blocks = proposals, loop.restricted.layout.blocks
-        self._too_many = math.inf  # Columns over which a MIP has taken too long.
 
     def _duals(self, outcome: Outcome, blocks: list[int]) -> dict[int, Duals]:
         """With the gap, for each of these blocks that branching has not split into regions."""
@@ -122,7 +120,7 @@ class Narrowing:
                 stated[number], size = listing, size + len(listing.costs)
             else:
                 listings[number], size = listing, size + len(listing.columns.costs)
-        if not self._blocks or size >= self._too_many:
+        if not self._blocks or size >= self._proposals.experience.too_many_for_a_mip:
             return None
         stored: list[Ints] = [(restricted.pool.blocks < 0).nonzero()[0]]
         for number, (packed, costs) in listings.items():
@@ -182,7 +180,8 @@ class Narrowing:
         bound = monitor.incumbent if answer.bound >= program.cutoff else answer.bound
         monitor.bound.raise_by_solver(node, bound)
         if not monitor.meets(node.bound, monitor.incumbent):
-            self._too_many = (len(program.costs) - len(restricted.static_lower)) / 2
+            columns = len(program.costs) - len(restricted.static_lower)
+            self._proposals.experience.too_many_for_a_mip = columns / 2
 
 
 def _source(kind: str, function: Callable[..., object] | None, block: Block) -> str:

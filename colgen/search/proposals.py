@@ -19,6 +19,7 @@ from ..problem.program import IntegerAnswer, Program
 from ..support.arrays import Floats, Ints
 from ..support.clock import Clock
 from ..support.tolerances import INTEGRALITY, is_whole
+from .experience import Experience
 
 MIP_NODES = 200
 """For the restricted MIP as a heuristic."""
@@ -36,7 +37,7 @@ class Proposals:
         self._loop, self._restricted, self._monitor = loop, loop.restricted, loop.monitor
         self._integer = loop.restricted.layout.master.integer
         self.seconds = self.closing_seconds = 0.0
-        self._work = 0.0  # Of all heuristics so far.
+        self.experience = Experience()
 
     def _program(self, indices: Ints) -> tuple[Program, Callable[[Floats, Floats], Floats]]:
         """The master as a MIP, and what gives its point from static variables and columns."""
@@ -78,29 +79,31 @@ class Proposals:
     @contextmanager
     def counted(self, counts: bool = True) -> Iterator[None]:
         """The work within counts towards the heuristics' share, and just once if these nest."""
-        clock, before = self._monitor.whole_clock, self._work
+        clock, before = self._monitor.whole_clock, self.experience.heuristic_work
         started = clock.spent
         try:
             yield
         finally:
             if counts:
-                self._work = before + clock.spent - started
-
-    def count(self, work: float) -> None:
-        """The same for work that another thread does."""
-        self._work += work
+                self.experience.heuristic_work = before + clock.spent - started
 
     def credit(self) -> float:
         """The work that heuristics may still do. Without a solution they get twice as much."""
         monitor = self._monitor
         share = monitor.options.heuristic_share * (1 if monitor.best else 2)
-        return max(0.0, min(share * monitor.whole_clock.spent - self._work, monitor.clock.budget))
+        return max(
+            0.0,
+            min(
+                share * monitor.whole_clock.spent - self.experience.heuristic_work,
+                monitor.clock.budget,
+            ),
+        )
 
     def is_overdrawn(self) -> bool:
         """Whether heuristics are well beyond their share."""
         monitor = self._monitor
         share = monitor.options.heuristic_share + _OVERDRAFT
-        return self._work > share * monitor.whole_clock.spent
+        return self.experience.heuristic_work > share * monitor.whole_clock.spent
 
     def allowance(self) -> Clock:
         """For a MIP as a heuristic. Even under a node limit, HiGHS can take for ever."""

@@ -11,6 +11,7 @@ from ..lp import checking, cut_rows, entering
 from ..lp.node import Node, Range
 from ..lp.restricted import Point
 from ..problem.extensions import Child
+from .experience import Experience
 
 _TRIED_AT_ROOT, _TRIED = 30, 8  # Candidates whose children's LPs are solved, without pricing.
 _PRICED, _PRICING_ROUNDS = 3, 4  # The best of those, and the rounds that each child gets,
@@ -33,24 +34,19 @@ def _best_first(candidates: Sequence[Candidate], scores: Sequence[float]) -> lis
 class StrongBranching:
     """A candidate's score is the product of what its children gain on the LP's objective."""
 
-    def __init__(self, loop: Loop) -> None:
+    def __init__(self, loop: Loop, experience: Experience) -> None:
         self._restricted, self._monitor = loop.restricted, loop.monitor
-        self._loop, self._pricing_work = loop, 0.0
-        self._gains: dict[tuple[Hashable, int], list[float]] = {}
-
-    def _observe(self, key: Hashable, child: int, gain: float) -> None:
-        self._gains.setdefault((key, child), []).append(gain)
+        self._loop, self._experience = loop, experience
 
     def _score(self, gains: Sequence[float], point: Point) -> float:
         most = self._monitor.incumbent - point.objective
         most = most if math.isfinite(most) else abs(point.objective) + self._restricted.cost_unit
         return math.prod(min(max(gain, 1e-4 * most), most) / most for gain in gains)
 
-    def _pseudo_costs(self, candidate: Candidate, least: int) -> list[float] | None:
-        seen = [self._gains.get((candidate.key, at), []) for at in range(len(candidate.children))]
-        if any(len(gains) < least for gains in seen):
-            return None
-        return [sum(gains[-5:]) / len(gains[-5:]) for gains in seen]
+    def _pseudo_costs(self, candidate: Candidate) -> list[float] | None:
+        known = self._experience.gains
+        seen = [known.get((candidate.key, at), ()) for at in range(len(candidate.children))]
+        return [sum(gains) / len(gains) for gains in seen] if all(seen) else None
 
     def _priced(self, child: Node, go_back: Callable[[], None]) -> float:
         """``go_back`` returns the LP to the parent's basis, which is nearer than a sibling's."""
@@ -58,7 +54,7 @@ class StrongBranching:
         is_possible = entering.enter(self._restricted, child)
         value = self._loop.sample(_PRICING_ROUNDS).objective if is_possible else math.inf
         go_back()
-        self._pricing_work += self._monitor.whole_clock.spent - before
+        self._experience.branching_work += self._monitor.whole_clock.spent - before
         return value
 
     def _judged(self, candidate: Candidate, point: Point, values: Iterable[float | None]) -> float:
@@ -69,7 +65,7 @@ class StrongBranching:
                 return -1.0
             gains.append(max(0.0, min(value - point.objective, most)))
             if math.isfinite(gains[-1]):
-                self._observe(candidate.key, at, gains[-1])
+                self._experience.note_gain(candidate.key, at, gains[-1])
         return self._score(gains, point)
 
     def _by_pricing(self, node: Node, point: Point, candidates: Sequence[Candidate]) -> list[float]:
@@ -100,14 +96,14 @@ class StrongBranching:
         return self._by_pricing(node, point, [candidate])[0] >= _DECISIVE_SCORE
 
     def _may_price(self) -> bool:
-        return self._pricing_work <= _PRICING_SHARE * self._monitor.whole_clock.spent
+        return self._experience.branching_work <= _PRICING_SHARE * self._monitor.whole_clock.spent
 
     def choose(self, node: Node, point: Point, candidates: Sequence[Candidate]) -> Candidate:
         """The candidates come most fractional first."""
         if len(candidates) == 1 or not self._restricted.has_costs:
             return candidates[0]
         tries = _TRIED if node.depth else _TRIED_AT_ROOT
-        known = [(each, self._pseudo_costs(each, 1)) for each in candidates]
+        known = [(each, self._pseudo_costs(each)) for each in candidates]
         promising = sorted(
             (each for each in known if each[1] is not None),
             key=lambda each: -self._score(each[1] or (), point),

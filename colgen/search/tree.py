@@ -2,101 +2,151 @@
 
 from __future__ import annotations
 
-import heapq
-import itertools
 import math
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
-import attrs
 import numpy as np
 
+from ..errors import InputWarning
 from ..generation.cutting import Cutting
 from ..generation.loop import Loop, Outcome
 from ..lp import entering
-from ..lp.node import Node, Range, Target
+from ..lp.node import Node
 from ..lp.restricted import Point
-from ..problem.extensions import BranchingRule, Child
-from ..support.arrays import Floats, Ints, totals
-from ..support.tolerances import INTEGRALITY, distances_to_whole
+from ..problem.extensions import BranchingRule
+from ..support.tolerances import INTEGRALITY
 from .head_starts import Restarts
 from .heuristics import OF_METHOD
 from .narrowing import Narrowing
+from .open_nodes import OpenNodes
 from .proposals import MIP_NODES, Proposals
 from .search_node import SolvedNode
-from .strong_branching import Candidate, StrongBranching
+from .splitting import Splitting
 
 _PLUNGE = 0.5  # Plunge while the node's bound lies in this lower part of the gap.
-_MOST_CANDIDATES = 100
 _CUTTING_CREDIT = 0.5  # Work from which a MIP between two rounds of cuts is worth a try.
-_MOST_RANGES = 300  # Beyond one for each variable. Only unbounded ones can be split without end.
+_ROOT_TOLERANCE = 1e-7  # Relative, between the root's bounds in two runs of one problem.
+
+
+class SavedTree(NamedTuple):
+    """The leaves of an earlier search, and the bound that the first LP of its root had."""
+
+    nodes: Sequence[Node]
+    root_bound: float
+    trusts_solver: bool
 
 
 class SearchTree:
     """A node that can be neither closed nor split keeps its bound, which so stays true.
 
     A search that a limit has stopped can be taken up again.
+
+    Attributes
+    ----------
+    root
+        The last answer of the first node's LP.
+    resumed
+        Its nodes will be the root's children, if the root bears out that the problem is the same.
     """
 
-    def __init__(self, loop: Loop, proposals: Proposals, rule: BranchingRule | None) -> None:
-        self._loop, self._proposals = loop, proposals
+    def __init__(
+        self,
+        loop: Loop,
+        proposals: Proposals,
+        rule: BranchingRule | None,
+        first: Node | None = None,
+    ) -> None:
+        self._loop, self._proposals, self._experience = loop, proposals, proposals.experience
         self._restricted, self._monitor = loop.restricted, loop.monitor
-        self._options = loop.monitor.options
-        self._rule, self._strong = rule, StrongBranching(loop)
+        self._options, self._rule = loop.monitor.options, rule
+        self._splitting = Splitting(loop, rule, proposals.experience)
         self._cutting = Cutting(loop.restricted, loop.monitor)
         self._narrowing = Narrowing(loop, proposals)
         self.restarts = Restarts(loop, proposals)
-        self._node: Node | None = Node()
-        self._open: list[tuple[float, int, Node]] = []
-        self._order = itertools.count()
-        self._left_behind = math.inf  # The least bound of the nodes that were given up or cut off.
-        self._next_heuristics_at, self._next_mip_at = 1, 0.0
+        self.open = OpenNodes(loop.monitor)
+        self._cut_off = self.open.is_cut_off
+        self._node: Node | None = self.open.take(first or Node())
+        self._root_bound: float | None = None
         self.root: Point | None = None
+        self.resumed: SavedTree | None = None
 
-    def search(self, most_nodes: float = math.inf) -> bool:
-        """Returns whether the tree was exhausted within so many more nodes."""
+    def search(self, most_nodes: float = math.inf, until: Callable[[], bool] = bool) -> bool:
+        """Returns whether the tree was exhausted within so many more nodes.
+
+        ``until`` is asked after each node whether to pause.
+        """
         monitor, limit = self._monitor, self._options.node_limit
         last = monitor.nodes + most_nodes
-        while self._node is not None:
+        self._node = self._node or self.open.take_best()
+        while (node := self._node) is not None:
             if monitor.nodes >= last or (monitor.best and not self._restricted.has_costs):
                 return False
             if limit is not None and monitor.nodes >= limit:
                 raise monitor.out_of_nodes()
-            with self._proposals.counted(self._is_out_of_turn(self._node)):
-                children = self._visit(self._node)
-            for child in children[1:]:
-                self._push(child)
-            self._node = self._next(children[0] if children else None)
-            self._turn_to(self._node)
+            self.open.state_bound(node)
+            with self._proposals.counted(self._is_out_of_turn(node)):
+                children = self._visit(node)
+            self._replace(node, children)
+            self.open.state_bound(self._node)
+            if self._node is not None and until():
+                return False
+        self.open.state_bound()
         return True
 
-    def _push(self, node: Node) -> None:
-        heapq.heappush(self._open, (self._monitor.rounded(node.bound), -next(self._order), node))
+    def put_back(self) -> None:
+        """Let the node that would be solved next wait with the others."""
+        if self._node is not None:
+            self.open.push(self._node)
+            self._node = None
 
-    def _turn_to(self, node: Node | None) -> None:
-        rest = min(self._left_behind, self._open[0][0] if self._open else math.inf)
-        self._monitor.bound.turn_to(node, rest)
-
-    def _cut_off(self, bound: float) -> bool:
-        return self._monitor.meets(bound, self._monitor.incumbent, self._options.gap)
+    def saved(self) -> SavedTree | None:
+        """All that a later search needs to go on, if there is a tree to speak of."""
+        nodes = [*self.open.unfinished, *self.open.left_behind]
+        if self._root_bound is None or not nodes or not all(node.depth for node in nodes):
+            return self.resumed
+        return SavedTree(nodes, self._root_bound, self._monitor.bound.trusts_solver)
 
     def _is_out_of_turn(self, node: Node) -> bool:
         """Such a node is solved for the sake of a solution, so from the heuristics' share."""
-        return bool(self._open) and self._monitor.rounded(node.bound) > self._open[0][0]
+        return self._monitor.rounded(node.bound) > self.open.least_waiting
 
-    def _next(self, child: Node | None) -> Node | None:
+    def _plunges_into(self, child: Node) -> bool:
         monitor = self._monitor
-        if child is not None:
-            reach = monitor.bound.value + _PLUNGE * (monitor.incumbent - monitor.bound.value)
-            may_plunge = not self._is_out_of_turn(child) or self._proposals.credit() > 0
-            if may_plunge and not child.bound > reach and not self._cut_off(child.bound):
-                return child
-            self._push(child)
-        while self._open:
-            node = heapq.heappop(self._open)[2]
-            if not self._cut_off(node.bound):
-                return node
-            self._left_behind = min(self._left_behind, node.bound)
-        return None
+        reach = monitor.bound.value + _PLUNGE * (monitor.incumbent - monitor.bound.value)
+        may_plunge = not self._is_out_of_turn(child) or self._proposals.credit() > 0
+        return may_plunge and not child.bound > reach and not self._cut_off(child.bound)
+
+    def _replace(self, node: Node, children: Sequence[Node]) -> None:
+        """Put the children in their parent's place, and take the next node."""
+        for child in children[1:]:
+            self.open.push(child)
+        if not children:
+            self.open.close(node)
+            self._node = self.open.take_best()
+            return
+        self._node = self.open.take(children[0])
+        self.open.drop(node)
+        if not self._plunges_into(children[0]):
+            self.put_back()
+            self._node = self.open.take_best()
+
+    def _check_resumed(self, saved: SavedTree, root: Node) -> None:
+        """If the oracles now find better columns than they did, the saved bounds are not true."""
+        least = saved.root_bound - _ROOT_TOLERANCE * max(1.0, abs(saved.root_bound))
+        self._loop.run(lambda point, bound: bound >= least or point.objective < least)
+        if root.bound >= least:
+            bound = min(node.bound for node in saved.nodes)
+            self._monitor.bound.raise_whole_by_saved_tree(bound, saved.trusts_solver)
+            return
+        self.resumed = None
+        warnings.warn(
+            "The root's bound is not what it was in the checkpoint, so the problem seems to have "
+            "changed. The search tree starts anew",
+            InputWarning,
+            stacklevel=2,
+        )
 
     def _good_enough(self, point: Point, bound: float) -> bool:
         return self._cut_off(bound) or self._monitor.meets(bound, point.objective)
@@ -106,21 +156,25 @@ class SearchTree:
         options = self._options
         goes_on = options.method == "branch-and-price" and options.node_limit is None
         can_choose = self._rule is not None and options.strong_branching
+        goes_on &= self.resumed is None
         return goes_on and can_choose and bool(options.cut_families)
 
     def _solve(self, node: Node) -> Outcome:
         """Generate columns, and again after each round of fixing or of cuts."""
         self._cutting.start_node()
         self._loop.ascend()
+        if self.resumed is not None:
+            self._check_resumed(self.resumed, node)
         may_skip_cuts = self._may_skip_cuts()
         while True:
             outcome = self._loop.run(self._good_enough)
             point = outcome.point
+            self._root_bound = node.bound if self._root_bound is None else self._root_bound
             self.restarts.collect()
             if not point.feasible or self._proposals.accepts(point) or self._is_done(node, point):
                 return outcome
-            if may_skip_cuts and (candidates := self._ranges(node, point, INTEGRALITY)):
-                if self._strong.is_decisive(node, point, candidates[0]):
+            if may_skip_cuts and (candidates := self._splitting.ranges(node, point, INTEGRALITY)):
+                if self._splitting.strong.is_decisive(node, point, candidates[0]):
                     return outcome
                 may_skip_cuts = False
                 entering.enter(self._restricted, node)
@@ -136,8 +190,8 @@ class SearchTree:
     def _improve_between_cuts(self, point: Point) -> None:
         """A long node would else go without a better solution, and so without fixing."""
         spent, credit = self._monitor.clock.spent, self._proposals.credit()
-        if credit >= _CUTTING_CREDIT and spent >= self._next_mip_at:
-            self._next_mip_at = 1.5 * spent
+        if credit >= _CUTTING_CREDIT and spent >= self._experience.next_mip_at:
+            self._experience.note_mip(spent)
             self.restarts.run(point)
             self._proposals.mip_near_centre()
 
@@ -147,41 +201,44 @@ class SearchTree:
     def _visit(self, node: Node) -> list[Node]:
         """Solve a node and return its children."""
         monitor, proposals = self._monitor, self._proposals
-        self._turn_to(node)
         if not entering.enter(self._restricted, node):
+            node.bound = math.inf
             return []
         point, obstacle, _ = self._solve(node)
         self.root = self.root or point
         monitor.nodes += 1
-        children: Sequence[Child | Range] = ()
+        children: list[Node] = []
         if point.feasible:
             whole = proposals.accepts(point)
             if not whole and self._heuristics_are_due() and not self._is_done(node, point):
                 self._improve(node, point)
             if not self._is_done(node, point) and self._options.method == "branch-and-price":
-                children = self._branch(node, point, whole)
+                children = self._children(node, point, whole)
                 if not children:
                     proposals.restricted_mip(
                         np.sort(point.members), MIP_NODES, proposals.allowance()
                     )
-                    obstacle = obstacle or self._why_no_split(node)
-        if not children:
-            self._left_behind = min(self._left_behind, node.bound)
-            if not self._cut_off(node.bound):
-                monitor.bound.note_obstacle(obstacle)
-            return []
-        nodes = [node.child(child) for child in children]
-        monitor.watcher.branched(node, nodes)
-        return nodes
+                    obstacle = obstacle or self._splitting.why_none(node)
+        if children:
+            monitor.watcher.branched(node, children)
+        elif not self._cut_off(node.bound):
+            monitor.bound.note_obstacle(obstacle)
+        return children
+
+    def _children(self, node: Node, point: Point, whole: bool) -> list[Node]:
+        if (saved := self.resumed) is None:
+            return [node.child(each) for each in self._splitting.children(node, point, whole)]
+        self.resumed, self._root_bound = None, saved.root_bound
+        return [node.descendant(each) for each in sorted(saved.nodes, key=lambda each: each.bound)]
 
     def _heuristics_are_due(self) -> bool:
         """At the root, and each time the tree has doubled, if they have time to their credit."""
         nodes, best = self._monitor.nodes, self._monitor.best
         may_run = nodes == 1 or best is None or self._proposals.credit() > 0
-        return nodes >= self._next_heuristics_at and may_run
+        return nodes >= self._experience.next_heuristics_at and may_run
 
     def _improve(self, node: Node, point: Point) -> None:
-        self._next_heuristics_at = max(10, 2 * self._monitor.nodes)
+        self._experience.note_heuristics(self._monitor.nodes)
         self.restarts.run(point)
         solved = SolvedNode(self._loop, self._proposals, node, point)
         for heuristic in (*self._options.heuristics, *OF_METHOD[self._options.method]):
@@ -190,65 +247,3 @@ class SearchTree:
                     heuristic(solved)
         if self._monitor.whole_clock.expired and not self._cut_off(node.bound):
             raise self._monitor.out_of_time()
-
-    def _is_too_deep(self, node: Node) -> bool:
-        restricted = self._restricted
-        count = len(restricted.static_lower) + len(restricted.layout.blocks)
-        count += 0 if restricted.layout.blocks else len(restricted.pool)
-        has_rays = restricted.pool.packed.rays is not None
-        endless_decisions = has_rays and len(node.decisions) > _MOST_RANGES + len(restricted.pool)
-        return len(node.ranges) > count + _MOST_RANGES or endless_decisions
-
-    def _why_no_split(self, node: Node) -> str:
-        if self._is_too_deep(node):
-            return "Branching does not end on integer variables with wide bounds; tighten them"
-        return "No branching rule splits a fractional solution"
-
-    def _quantities(self, point: Point) -> Iterator[tuple[Target, Ints, Floats]]:
-        """What can be bounded without an oracle having to know."""
-        layout = self._restricted.layout
-        marked = layout.master.integer.nonzero()[0]
-        yield "static", marked, point.static[marked]
-        blocks = np.where(layout.pool.rays, -1, layout.pool.blocks)[point.members]
-        used = totals(blocks[blocks >= 0], point.values[blocks >= 0], len(layout.blocks))
-        yield "row", layout.total_row[:-1], used
-        if not layout.blocks:
-            yield "column", point.members, point.values
-
-    def _ranges(self, node: Node, point: Point, tolerance: float) -> list[Candidate]:
-        for target, indices, values in self._quantities(point):
-            distances, found = distances_to_whole(values), []
-            for at in (-distances).argsort(kind="stable")[: (distances > tolerance).sum()]:
-                index, value = int(indices[at]), float(values[at])
-                up = Range(target, index, lower=math.ceil(value))
-                down = Range(target, index, upper=math.floor(value))
-                if not node.implies(up) and not node.implies(down):  # Else it is rounding error.
-                    found.append(Candidate((target, index), [up, down]))
-            if found:
-                return found
-        return []
-
-    def _by_rule(self, rule: BranchingRule, node: Node, point: Point) -> list[Candidate]:
-        blocks = self._restricted.layout.blocks
-        all_read = len(self._loop.oracles.blocks_reading_cuts) == len(blocks)
-        solution = self._monitor.solution_at(point)
-        solution = attrs.evolve(solution, cuts=node.cuts, oracles_read_cuts=all_read)
-        if self._options.strong_branching and hasattr(rule, "candidates"):
-            listed = itertools.islice(rule.candidates(solution), _MOST_CANDIDATES)
-            return [Candidate(*each) for each in listed]
-        children = rule(solution)
-        return [Candidate(None, children)] if children else []
-
-    def _branch(self, node: Node, point: Point, whole: bool) -> Sequence[Child | Range]:
-        """On a static variable, else on a block's total, else by rule. Last come fractions so
-        small that they matter only through a big-M."""
-        if self._is_too_deep(node):
-            return ()
-        candidates = self._ranges(node, point, INTEGRALITY)
-        if not candidates and not whole and self._rule:
-            candidates = self._by_rule(self._rule, node, point)
-        candidates = candidates or self._ranges(node, point, 0.0)[:1]
-        if not candidates:
-            return ()
-        tried = candidates if self._options.strong_branching else candidates[:1]
-        return self._strong.choose(node, point, tried).children

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,14 @@ def gather(first: Ints, chosen: Ints) -> tuple[Ints, Ints]:
 def totals(index: Ints, values: ArrayLike, size: int) -> Floats:
     """The sum of the values that share each index."""
     return np.bincount(index, np.asarray(values, dtype=float), size).astype(float, copy=False)
+
+
+def digest_of(*arrays: ArrayLike) -> str:
+    """The same for equal numbers, whatever their type and on any machine."""
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(np.asarray(array, "<f8").tobytes() + b"|")
+    return digest.hexdigest()
 
 
 def random_hashes(size: int) -> Hashes:

@@ -76,6 +76,11 @@ class DaskExecutor(Executor):
         """Run a call on the cluster."""
         return self._executor.submit(_unboxed, function, *arguments, **keywords)
 
+    @property
+    def threads(self) -> int:
+        """How many tasks the cluster can now run at once."""
+        return sum(self._client.nthreads().values())
+
     def share(self, value: Shared) -> Future[Shared]:
         """A stand-in to pass to :meth:`submit` in place of the value."""
         # Unlike scattered data, a task's result comes back if all who hold it die.

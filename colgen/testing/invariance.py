@@ -135,7 +135,7 @@ def check_invariance(
     equivalents: Mapping[str, Problem] | None = None,
     ways: int | None = None,
     seed: int = 0,
-    **options: Unpack[OptionKeywords],
+    **options: Unpack[OptionKeywords],  # type: ignore[misc]
 ) -> dict[str, Result]:
     """Solve a problem in many ways, and check that they all agree on its optimum.
 

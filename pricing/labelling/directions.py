@@ -17,6 +17,7 @@ import numpy as np
 from colgen.errors import InputError
 from colgen.support.arrays import Bools, Floats, Hashes, Ints
 from colgen.support.clock import check_time
+from colgen.support.memory import GIB, OutOfMemory, check_memory
 from colgen.support.work import charge
 
 from ..graphs.paths import Paths
@@ -33,6 +34,7 @@ from .labels import (
     Resources,
     Rule,
     Visits,
+    bytes_per_label,
     first_labels,
     links_back,
     longer,
@@ -98,12 +100,26 @@ class Direction(NamedTuple):
     unlimited: Bools | None = None
     rest: Floats = np.empty(0)
     room: int = SETTINGS.first_room
+    most_bytes: float = math.inf
 
     def _first_labels(self) -> Labels:
         used, state, items = self.start
         labels = first_labels(self.resources, self.visits, used, state, self.room)
         labels.bits[0, : len(items)] = items
         return labels
+
+    def _check_size(self, labels: Labels, most: int, will_grow: bool) -> None:
+        """Growing copies the labels, so for a moment they take twice the memory."""
+        made = int(labels.counts[MADE])
+        if made > most:
+            raise TooManyLabels
+        size = made * bytes_per_label(labels)
+        if size * (1 + will_grow) > self.most_bytes:
+            raise OutOfMemory(
+                f"A search for paths has made {made:,} labels, and would pass its cap of "
+                f"{self.most_bytes / GIB:g} GiB. The windows are too wide for an exact search"
+            )
+        check_memory(size * will_grow)
 
     def _check_for_endless_cycle(self, labels: Labels) -> None:
         """Raise if the next label has gained on far more unlimited links than there are nodes.
@@ -154,8 +170,7 @@ class Direction(NamedTuple):
             if labels.counts[WAITING] == 0:
                 return labels
             self._check_for_endless_cycle(labels)
-            if labels.counts[MADE] > most:
-                raise TooManyLabels
+            self._check_size(labels, most, full)
             labels = with_more_room(labels) if full else labels
             check_time()
 
@@ -176,15 +191,14 @@ class Direction(NamedTuple):
         )
         completions = completions_of(guide)
         rule = Rule(self.source, self.barred, math.inf, True, -math.inf, below, self.rest)
+        fixed = *self[:5], true_costs, signatures, rule
         while True:
             with _charging(labels):
-                rest = true_costs, signatures, rule, labels, rivals, completions
-                full = list_paths(*self[:5], *rest)
+                full = list_paths(*fixed, labels, rivals, completions)
             check_own_rules(labels.counts)
             if labels.counts[WAITING] == 0:
                 return paths_of(labels, labels.listed[: labels.counts[STORED]].astype(np.int64))
-            if labels.counts[MADE] > most:
-                raise TooManyLabels
+            self._check_size(labels, most, full)
             if full:
                 labels = with_more_room(labels)
                 rivals = Rivals(rivals.table, *map(longer, rivals[1:]))

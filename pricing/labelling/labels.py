@@ -207,6 +207,11 @@ def longer(array: np.ndarray) -> np.ndarray:
     return new
 
 
+def bytes_per_label(labels: Labels) -> float:
+    growing = labels[: Labels._fields.index("lists")]
+    return sum(array.nbytes for array in growing) / len(labels.cost)
+
+
 def with_more_room(labels: Labels) -> Labels:
     """The same labels in longer arrays. Those from ``lists`` on do not grow with the labels."""
     fixed = Labels._fields.index("lists")

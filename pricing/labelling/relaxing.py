@@ -16,6 +16,7 @@ from ..graphs.paths import Paths
 from .memory import Memory
 from .rules import Rules
 from .search import PathSearch
+from .settings import SETTINGS
 from .visits import Terms
 
 _LONGEST_PAUSE = 32  # Searches with all resources between two tries without.
@@ -37,9 +38,9 @@ class RelaxingSearch(PathSearch):
     """Each relaxed search whose best path does not fit doubles the pause before the next."""
 
     def __init__(self, rules: Rules) -> None:
-        super().__init__(rules)
+        super().__init__(rules, most_bytes=SETTINGS.most_bytes)
         fewer = _with_first_alone(rules)
-        self._relaxed = None if fewer is None else PathSearch(fewer)
+        self._relaxed = None if fewer is None else PathSearch(fewer, most_bytes=SETTINGS.most_bytes)
         self._pause = self._waiting = 0
 
     def cheapest(

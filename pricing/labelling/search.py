@@ -18,6 +18,7 @@ from scipy import sparse
 
 from colgen.errors import SolverError
 from colgen.support.arrays import Bools, Floats, Hashes, Ints
+from colgen.support.memory import OutOfMemory
 from colgen.support.threads import WORTH_A_THREAD, crew
 
 from ..graphs.acyclic import Passes, both_passes, spread_paths
@@ -59,6 +60,9 @@ class Listing(NamedTuple):
     """Of the links. With these, a path is left out if a rival truly costs less."""
     signatures: Hashes | None = None
     """A word for each link, whose sum tells paths apart where their items do not."""
+    trial_below: float = math.inf
+    """If even the paths below this lesser cost take a good part of the labels, it gives up. Their
+    number grows so steeply with the cost that this spares most listings that would fail."""
 
 
 @contextmanager
@@ -116,10 +120,15 @@ class PathSearch:
     """
 
     def __init__(
-        self, rules: Rules, max_labels: int = SETTINGS.most_labels, first_item: int | None = None
+        self,
+        rules: Rules,
+        max_labels: int = SETTINGS.most_labels,
+        first_item: int | None = None,
+        most_bytes: float = math.inf,
     ) -> None:
         """``first_item`` is one that the empty path has covered already."""
         self.rules, self._max_labels, self._first_item = rules, max_labels, first_item
+        self._most_bytes = most_bytes
         self._middle = 0.5  # The share of the first resource that the forward search covers.
         self.labels_made = self.work = 0
         self._last_steps = {True: 0, False: 0}  # Of the last search that was exact, or was not.
@@ -171,6 +180,7 @@ class PathSearch:
             rules.unlimited,
             rest[0],
             room,
+            self._most_bytes,
         )
         back = Direction(
             open_links(self.rules.reverse, weights),
@@ -184,6 +194,7 @@ class PathSearch:
             rules.unlimited,
             rest[1],
             room,
+            self._most_bytes,
         )
         return forth, back, even is not None
 
@@ -278,8 +289,8 @@ class PathSearch:
             backward = back.labels(
                 most, guide=forward, guided_from=-math.inf, below=below, usable=usable
             )
-        except (TooManyLabels, EndlessCycle):  # From the target, own rules end no cycle.
-            return None
+        except (TooManyLabels, OutOfMemory, EndlessCycle):
+            return None  # From the target, own rules end no cycle.
         return usable, backward
 
     def within(
@@ -307,9 +318,13 @@ class PathSearch:
         costs = np.full(len(usable), np.nan) if listing.true_costs is None else listing.true_costs
         no_words = np.zeros(len(usable), np.uint64)
         words = no_words if listing.signatures is None else listing.signatures
+        most = listing.most_labels
         try:
-            paths = forth.all_paths(listing.most_labels, backward, below, costs, words)
-        except TooManyLabels:
+            if listing.trial_below < below:
+                few = most // SETTINGS.trial_divisor
+                forth.all_paths(few, backward, listing.trial_below, costs, words)
+            paths = forth.all_paths(most, backward, below, costs, words)
+        except (TooManyLabels, OutOfMemory):
             return Within(usable, None)
         return Within(usable, paths)
 

@@ -9,7 +9,10 @@ class LabellingSettings(NamedTuple):
     first_room: int = 4096
     """The labels for which a search has room at first. Most searches need no more."""
     most_labels: int = 20_000_000
-    """A search gives up beyond this by default. So many take a few gigabytes."""
+    """A search gives up beyond this by default."""
+    most_bytes: float = 1.25 * 2**30
+    """The search of a ``PathBlock`` gives up before its labels take more. Both directions and their
+    join so stay under 4 GiB."""
     seconds_per_burst: float = 1e-3
     seconds_per_step: float = 2.5e-8
     """The work of a search: for the arrays around a kernel's call, and for a link or a test."""
@@ -26,6 +29,8 @@ class LabellingSettings(NamedTuple):
     """Completions get a bucket for so many labels of a shelf. With fewer, empty ones cost time."""
     most_buckets: int = 32
     """Each completion test may walk down all buckets of a shelf, which limits their use."""
+    trial_divisor: int = 10
+    """A trial listing gets this part of the labels."""
     most_slots: int = 1_000_000
     """Of the hash table in listing. It is cleared for each listing, so it should not be huge."""
     meeting_step: float = 0.02

@@ -12,6 +12,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -108,6 +109,35 @@ class PathBranching:
     _sums: EdgeSums
     _own: BranchingRule | None
     _groups: dict[tuple[str, int], Ints] = attrs.field(factory=dict)
+
+    @property
+    def runs_beside(self) -> bool:
+        return self._own is None
+
+    def written(self, restriction: object) -> Sequence[object] | None:
+        """One of this rule's decisions or rows as plain data, for a checkpoint."""
+        if isinstance(restriction, Barred):
+            return "barred", restriction.block, restriction.links
+        if isinstance(restriction, SamePath):
+            return "same path", restriction.block, restriction.items, restriction.together
+        if isinstance(restriction, CutByBlock) and restriction.family is self._sums:
+            edges = {block: part.name.links for block, part in restriction.parts.items()}
+            return "flow", restriction.name, edges, restriction.lower, restriction.upper
+        return None
+
+    def read(self, written: Sequence[Any]) -> Decision | Cut:
+        """The reverse of ``written``."""
+        number = {each.name: at for at, each in enumerate(self._networks)}
+        kind, *parts = written
+        if kind == "barred":
+            block, links = parts
+            return Barred(block, self._networks[number[block]].notation, links)
+        if kind == "same path":
+            block, items, together = parts
+            return self._same_path(items, together)[number[block]]
+        name, edges, lower, upper = parts
+        by_network = {self._networks[number[block]]: links for block, links in edges.items()}
+        return self._sums.cut(name, by_network, lower, upper)
 
     def for_problem(self, master: Master, blocks: Sequence[Block]) -> PathBranching:
         prepare = getattr(self._own, "for_problem", None)

@@ -18,6 +18,7 @@ from colgen.run.modelled import SetUp
 from colgen.search.branching import OriginalVariables
 from colgen.support.arrays import Bools, Ints
 from colgen.support.clock import Clock, OutOfTime, WorkClock
+from colgen.support.memory import OutOfMemory
 
 from .branching import EdgeSums, PathBranching
 from .cuts.capacity_cuts import CapacityCuts
@@ -143,7 +144,7 @@ def _first_solutions(
     has_own_rules = any(each.stated.own for each in networks)
     duals = None if others or has_own_rules else cheapest_edge_duals(networks, packing)
     if not options.integer or given.keys() & {"start", "start_columns"}:
-        return FirstSolutions(None, None, flows, options.integer, duals, False)
+        return FirstSolutions(None, None, flows, options.integer, duals, True)
     path_by_path = None if others or flows else PathByPath(networks, packing)
     if (is_covering := _covering_rows(networks, packing)).any():
         upper = np.where(is_covering, packing.least_entries, master.row_upper)
@@ -200,7 +201,7 @@ def set_up(
     sums, capacity = EdgeSums(), CapacityCuts(networks, packing)
     oracles = [PathOracles(each, packing, [sums, capacity], integer) for each in networks]
     subset_rows = SharedSubsetRows(networks, [each.effort for each in oracles])
-    with suppress(OutOfTime), clock.in_force():
+    with suppress(OutOfTime, OutOfMemory), clock.in_force():
         for each in oracles:
             each.check_cycles()
     made = {

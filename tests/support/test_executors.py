@@ -7,24 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from distributed import Client, LocalCluster
 
 import colgen
 from colgen.models import traffic
 from colgen.models.classic import generalised_assignment
 from colgen.models.cli import main
-
-
-@pytest.fixture(scope="module")
-def client():
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    with LocalCluster(processes=True, **options) as cluster, Client(cluster) as client:
-        yield client
 
 
 def test_blocks_and_frontier_points(client):

@@ -1,7 +1,8 @@
 """The work of a run of HiGHS, from the program's size and from what HiGHS counts.
 
 The rates are fitted to the LPs and MIPs of the benchmarks. Most estimates are within a factor of
-two. HiGHS reports no pivots while a MIP runs, so there the calls of its hook stand in for them.
+two. HiGHS reports no pivots while a MIP runs, so its nodes stand in for them, and in the root the
+calls of its hook.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ _INTERIOR_STEP_PER_ENTRY = 3e-7
 _MIP_START, _MIP_START_PER_ENTRY = 5e-3, 4e-6
 _PIVOTS_PER_MIP_PIVOT = 4  # A MIP spends most of its time on cuts, propagation and heuristics.
 _ROOT_CALL, _ROOT_CALL_PER_ENTRY, _ROOT_CALL_PER_ROW = 1e-2, 1e-6, 2e-5
-_TREE_CALL, _TREE_CALL_PER_ENTRY = 2e-4, 2e-7
+_NODE, _NODE_PER_ENTRY, _NODE_PER_ROW = 2e-4, 5e-7, 5e-6
 
 
 def _pivot(rows: int, entries: int) -> float:
@@ -42,14 +43,15 @@ class LinearWork:
 class IntegerWork:
     def __init__(self, rows: int, entries: int) -> None:
         self._pivot = _PIVOTS_PER_MIP_PIVOT * _pivot(rows, entries)
-        self._start = self._guess = _MIP_START + _MIP_START_PER_ENTRY * entries
+        self._start = self._of_root = _MIP_START + _MIP_START_PER_ENTRY * entries
         self._root_call = _ROOT_CALL + _ROOT_CALL_PER_ENTRY * entries + _ROOT_CALL_PER_ROW * rows
-        self._tree_call = _TREE_CALL + _TREE_CALL_PER_ENTRY * entries
+        self._node = _NODE + _NODE_PER_ENTRY * entries + _NODE_PER_ROW * rows
 
     def so_far(self, event: HighsCallbackEvent) -> float:
         """Call it once for each call of the hook."""
-        self._guess += self._tree_call if event.data_out.mip_node_count else self._root_call
-        return self._guess
+        nodes = event.data_out.mip_node_count
+        self._of_root += 0.0 if nodes else self._root_call
+        return float(self._of_root + nodes * self._node)
 
     def in_all(self, highs: highspy.Highs) -> float:
         pivots = max(0, highs.getInfoValue("simplex_iteration_count")[1])

@@ -90,6 +90,7 @@ class CapacityCuts:
     """They count the items that these blocks must cover, each by entering a vertex of its own."""
 
     __name__ = "capacity cuts"
+    runs_beside = True
 
     def __init__(self, networks: Sequence[Network], packing: Packing) -> None:
         self._networks = networks

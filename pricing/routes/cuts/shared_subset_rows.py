@@ -37,6 +37,7 @@ class SharedSubsetRows:
     """
 
     __name__ = "subset rows"
+    runs_beside = True
 
     def __init__(self, networks: Sequence[Network], efforts: Sequence[Effort]) -> None:
         self._networks = {each.number: each for each in networks if not each.keeps_one_pass}

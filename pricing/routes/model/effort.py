@@ -29,8 +29,12 @@ class RouteSettings(NamedTuple):
     """Edges are fixed again once the gap has shrunk to this share. Sooner, too few would go."""
     narrower_for_listing: float = 0.7
     """The same for another attempt to list the routes, since one that fails takes the longest."""
+    trial_gap: float = 0.5
+    """Before it lists the routes within the gap, it tries those within this share of it."""
     easy_work: int = 100_000
     """An exact search with less work takes about as long as calling any search does."""
+    middle_share: float = 0.5
+    """An exact search on few edges is not worth more than this share of the one on all."""
     growing_work: int = 3_000_000
     """Beyond this, neighbourhoods stop growing, which leaves the rest of the effort to cuts."""
     hard_work: int = 6_000_000
@@ -53,17 +57,24 @@ class Effort:
 
     def __init__(self) -> None:
         self._labels = self._work = 0
+        self._futile_edges = 0  # With no more edges than this, the middle stage has not paid.
 
     def note_exact_search(self, labels: int, work: int) -> None:
         """Pricing from a list of routes counts as a search with no labels and no work."""
         self._labels, self._work = labels, work
+
+    def note_middle_stage(self, work: int, edges: int) -> None:
+        """``edges`` are all that are left, of which it has searched a few."""
+        if work > SETTINGS.middle_share * self._work >= SETTINGS.easy_work:
+            self._futile_edges = max(self._futile_edges, edges)
 
     def needs_middle_stage(self, edges: int, vertices: int) -> bool:
         """Whether an exact search on few edges is worth trying before the one on all edges.
 
         It is not if the search on all edges is easy, or if few edges are left anyway.
         """
-        return self._work >= SETTINGS.easy_work and edges >= 2 * SETTINGS.few_edges * vertices
+        few = max(self._futile_edges, 2 * SETTINGS.few_edges * vertices)
+        return self._work >= SETTINGS.easy_work and edges > few
 
     @property
     def allows_growth(self) -> bool:

@@ -9,6 +9,7 @@ from typing import Protocol, TypeVar
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from colgen.errors import InputError
 from colgen.problem.column import Column
@@ -16,7 +17,7 @@ from colgen.problem.cut import Cut
 from colgen.problem.decisions import OriginalBound, Pairing
 from colgen.problem.duals import Duals
 from colgen.problem.oracle import BuiltInBlock, Columns, Formulation, Searched, heuristic
-from colgen.support.arrays import Floats, Ints
+from colgen.support.arrays import Floats, Ints, digest_of
 from colgen.support.tolerances import with_margin
 
 from ...graphs.paths import Paths
@@ -81,6 +82,7 @@ class PathOracles(RouteOracles):
         return self._effort
 
     def block(self, upper: float) -> BuiltInBlock:
+        rules = self._network.rules
         quick = [heuristic(self.quick_routes), heuristic(self.routes_on_few_edges)]
         return BuiltInBlock(
             self.best_routes if self._network.keeps_one_pass else [*quick, self.best_routes],
@@ -90,8 +92,21 @@ class PathOracles(RouteOracles):
             fixing=self._fixing,
             enumeration=self._enumeration,
             why_uncovered=self._why_uncovered,
-            calls_user=self._network.stated.own is not None,
+            # A cycle that nothing limits can make a search change the rules of all.
+            runs_beside=rules.own is None and rules.unlimited is None,
+            digest=self._digest,
         )
+
+    def _digest(self) -> str:
+        stated, matrix = self._network.stated, self._network.matrix
+        arrays: list[ArrayLike] = [
+            *stated.star,
+            [stated.source, stated.target],
+            stated.costs,
+            stated.pairs,
+        ]
+        arrays += [each for resource in stated.resources for each in resource[1:]]
+        return digest_of(*arrays, matrix.indptr, matrix.indices, matrix.data)
 
     def _why_uncovered(self, row: int) -> str:
         links = self._by_edge[:, [row]].toarray()[:, 0] != 0

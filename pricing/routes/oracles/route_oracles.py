@@ -203,7 +203,10 @@ class RouteOracles(ABC):
         pays = self._effort.needs_middle_stage(int(left.edges.sum()), left.memory.nodes)
         if left.listed is not None or not pays:
             return []
-        return self._improving(duals, few_edges=True, exact=True)
+        routes = self._improving(duals, few_edges=True, exact=True)
+        if left is not self._everything:  # Before any fixing, the duals change too much to compare.
+            self._effort.note_middle_stage(self._search(duals).work, int(left.edges.sum()))
+        return routes
 
     def best_routes(self, duals: Duals) -> list[Column]:
         """The exact oracle. It gives the best route and some good ones, if they improve the LP."""
@@ -223,7 +226,10 @@ class RouteOracles(ABC):
         most_labels, listing_gap = (
             (listing.most_labels, duals.gap) if tries else (0, left.listing_gap)
         )
-        listing = listing._replace(most_labels=most_labels, true_costs=true_costs)
+        trial = prices.threshold + SETTINGS.trial_gap * duals.gap
+        listing = listing._replace(
+            most_labels=most_labels, true_costs=true_costs, trial_below=trial
+        )
         most = self._effort.labels_for_fixing
         if listed is not None:
             _, listed = self._listed_up_to(prices.cutoff, listed, prices)

@@ -233,7 +233,7 @@ class PartialMip:
 
     def improve(self, clock: Clock, nodes: int) -> Move:
         """A short search for a better plan, which proves nothing."""
-        with HighsBackend(steepest_edge=False, **_QUICK) as backend:
+        with HighsBackend(steepest_edge=False, seed=0, **_QUICK) as backend:
             start = self.values(self.movable)
             answer = backend.solve_integer(self.program, start, clock, _QUICK_GAP, nodes)
         return Move(self.movable, self.plan(answer.values), answer.verdict == "optimal")
