@@ -7,7 +7,6 @@ changes only bounds: a column that it bars has the upper bound 0, and a cut of a
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from time import perf_counter
 
 import numpy as np
@@ -47,16 +46,15 @@ def enter(restricted: RestrictedMaster, node: Node) -> bool:
     return True
 
 
-def estimate(restricted: RestrictedMaster, child: Node, clock: Clock) -> Callable[[], float | None]:
-    """Start to work out a child's objective without any new column, as a guide to branching.
+def estimate(restricted: RestrictedMaster, child: Node, clock: Clock) -> float | None:
+    """The objective of a child of this node without any new column, as a guide to branching.
 
-    It returns what gives that value, or None if the child needs a new row. Enter a node before the
-    next solve.
+    It is None if the child needs a new row. Enter a node before the next solve.
     """
     node, layout, static = restricted.node, restricted.layout, restricted.static_count
     cuts = child.cuts[len(node.cuts) :]
     if any(layout.row_of(cut) < 0 for cut in cuts):
-        return lambda: None
+        return None
     lower, upper = restricted.bounds(restricted.members)
     rows = restricted.row_lower.copy(), restricted.row_upper.copy()
     new = [Range("row", layout.row_of(cut), cut.lower, cut.upper) for cut in cuts]
@@ -70,9 +68,9 @@ def estimate(restricted: RestrictedMaster, child: Node, clock: Clock) -> Callabl
     )
     upper[static + usable[~obeying]] = 0.0
     if (lower > upper).any() or (rows[0] > rows[1]).any():
-        return lambda: math.inf
+        return math.inf
     started = perf_counter()
     restricted.lp.set_bounds(lower, upper, *rows)
-    objective = restricted.lp.probe(clock, restricted.offset)
+    objective = restricted.lp.probe(clock)
     restricted.seconds += perf_counter() - started
-    return objective
+    return None if objective is None else objective + restricted.offset

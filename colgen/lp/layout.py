@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -48,6 +49,12 @@ class Layout:
         sizes = [1 if rows is None else rows.size for rows in self.convexity]
         self.first_subproblem = offsets([*sizes, 1])
         self.pool = Pool(master.rows, [*(block.name for block in blocks), None], len(self.lower))
+
+    def copy(self) -> Layout:
+        """One whose pool and cuts change apart from this."""
+        other: Layout = copy(self)
+        other.pool, other.cuts, other._classes = self.pool.copy(), {**self.cuts}, {**self._classes}
+        return other
 
     def _convexity(self, block: Block) -> Rows | None:
         if block.convexity is None:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 
@@ -114,5 +112,5 @@ class LazyRows:
         duals[self._held] = answer.duals
         return answer._replace(duals=duals)
 
-    def probe(self, clock: Clock) -> Callable[[], float | None]:
+    def probe(self, clock: Clock) -> float | None:
         return self._solver.probe(clock)

@@ -31,6 +31,17 @@ class TwoPhaseLP:
     ) -> None:
         self._backend, self._current, self._current_costs = backend, current, current_costs
 
+    def fork(
+        self,
+        backend: LinearBackend,
+        current: Callable[[], Program],
+        current_costs: Callable[[], Floats],
+    ) -> TwoPhaseLP:
+        """The same on a copy of the backend."""
+        other = TwoPhaseLP(backend, current, current_costs)
+        vars(other).update(_real=self._real, _relaxed={*self._relaxed}, _phase_one=self._phase_one)
+        return other
+
     def load(self, program: Program) -> None:
         self._backend.load(program)
         self._real: Bools = np.ones(len(program.costs), bool)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from copy import copy
 from itertools import repeat
 from typing import NamedTuple, overload
 
@@ -24,6 +25,11 @@ class _Growing:
     def __init__(self, dtype: type, *first: float) -> None:
         self._store: np.ndarray = np.array(first, dtype)
         self.view: np.ndarray = self._store
+
+    def copy(self) -> _Growing:
+        other = _Growing(self.view.dtype.type)
+        other.extend(self.view)
+        return other
 
     def extend(self, values: np.ndarray) -> None:
         size = len(self.view)
@@ -89,6 +95,15 @@ class Pool(Sequence[Column]):
         self._covering: dict[int, Bools] = {}
         self._indices: dict[object, int] = {}
         self.packed = self._view()
+
+    def copy(self) -> Pool:
+        """One that grows apart from this."""
+        other: Pool = copy(self)
+        for name, each in vars(self).items():
+            if isinstance(each, _Growing | list | dict):
+                setattr(other, name, each.copy())
+        other.packed = other._view()
+        return other
 
     def _view(self) -> Packed:
         arrays = (self._costs, self._first, self._owner, self._rows, self._values)

@@ -6,6 +6,7 @@ gives it a node's bounds, and ``checking`` solves it and checks the answers.
 
 from __future__ import annotations
 
+from copy import copy
 from time import perf_counter
 from typing import NamedTuple
 
@@ -83,6 +84,18 @@ class RestrictedMaster:
         self.set_row_bounds(layout.lower, layout.upper)
         self._lazy = LazyRows(backend, master.lazy) if master.lazy.sum() > FEW_ROWS else None
         self.lp = ScaledLP(self._lazy or backend, self.program, self.static_count)
+
+    @property
+    def can_fork(self) -> bool:
+        return self._lazy is None and hasattr(self.backend, "fork")
+
+    def fork(self) -> RestrictedMaster:
+        """A copy with the same columns, cuts and basis, for another thread. Close its backend."""
+        other = copy(self)
+        other.layout, other.backend = self.layout.copy(), self.backend.fork()  # type: ignore[attr-defined]
+        other.pool, other.lp = other.layout.pool, self.lp.fork(other.backend, other.program)
+        other.node, other.waiting, other.seconds = copy(self.node), self.waiting.copy(), 0.0
+        return other
 
     @property
     def cost_unit(self) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 
@@ -47,10 +48,21 @@ class ScaledLP:
         self, backend: LinearBackend, current: Callable[[], Program], static_count: int
     ) -> None:
         self._backend, self._current, self._static_count = backend, current, static_count
-        self._lp = TwoPhaseLP(
-            backend, lambda: self._scaled(current()), lambda: self._costs / self.cost_unit
-        )
+        self._lp = TwoPhaseLP(backend, self._scaled_program, self._scaled_costs)
         self._rescale(first=True)
+
+    def fork(self, backend: LinearBackend, current: Callable[[], Program]) -> ScaledLP:
+        """The same on a copy of the backend. No array here is ever changed in place."""
+        other: ScaledLP = copy(self)
+        other._backend, other._current = backend, current
+        other._lp = self._lp.fork(backend, other._scaled_program, other._scaled_costs)
+        return other
+
+    def _scaled_program(self) -> Program:
+        return self._scaled(self._current())
+
+    def _scaled_costs(self) -> Floats:
+        return self._costs / self.cost_unit
 
     @property
     def cost_unit(self) -> float:
@@ -144,9 +156,9 @@ class ScaledLP:
         """A Farkas vector whose products with typical columns are about 1."""
         return farkas / power_of_two(np.abs(farkas / self._scales.rows).max())
 
-    def probe(self, clock: Clock, offset: float) -> Callable[[], float | None]:
-        guess, unit = self._backend.probe(clock), self._scales.cost * self._scales.value
-        return lambda: None if (objective := guess()) is None else objective * unit + offset
+    def probe(self, clock: Clock) -> float | None:
+        objective = self._backend.probe(clock)
+        return None if objective is None else objective * self._scales.cost * self._scales.value
 
     def solve(self, clock: Clock) -> LinearAnswer:
         verdict, values, duals, _ = self._lp.solve(clock, self._allowed_miss)

@@ -24,10 +24,10 @@ from ..problem.extensions import BranchingRule
 from ..problem.oracle import BuiltInBlock
 from ..problem.packing import Packed, pack_matrix
 from ..problem.result import Iteration
+from ..search.engine import Engine
 from ..search.tree import SavedTree
 from ..support.arrays import Floats, Ints, digest_of
 from ..support.files import PathLike, replacing
-from .engine import Engine
 from .saved_tree import NotOurs, read_tree, written_tree
 
 FORMAT_VERSION = 3

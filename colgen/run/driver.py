@@ -25,6 +25,7 @@ from ..problem.result import Result
 from ..problem.rows import Variables
 from ..problem.status import Status
 from ..search.branching import OriginalVariables
+from ..search.engine import Engine, LooseColumns
 from ..search.head_starts import take_head_starts
 from ..search.integer_search import IntegerSearch
 from ..search.tree import SavedTree
@@ -36,7 +37,6 @@ from ..support.threads import with_threads
 from ..support.work import charge
 from .checkpoint import read_checkpoint
 from .conclusion import Conclusion
-from .engine import Engine, LooseColumns
 from .modelled import Modelled
 from .reporting import Reporting
 from .spreading import Spreading
@@ -95,7 +95,7 @@ def run_engine(
     if options.checkpoint:
         check_writable(options.checkpoint)
     with ExitStack() as stack:
-        engine = Engine(master.statement, blocks_of(pricing), options, clock, watcher)
+        engine = Engine.of(master.statement, blocks_of(pricing), options, clock, watcher)
         stack.callback(engine.close)
         stack.enter_context(with_memory_limit(options.memory_limit))
         stack.enter_context(with_threads(options.threads))
@@ -149,11 +149,13 @@ class _Run:
     def _integer_search(self) -> IntegerSearch:
         """The test kit must see each step, so a search that it watches stays in this thread."""
         problem = Problem(self._layout.stated, self._layout.blocks, self._options, self._rule)
-        workers = workers_for(problem, self._monitor.whole_clock)
-        if workers is None or type(self._monitor.watcher) is not Watcher:
-            return IntegerSearch(self._loop, self._proposals, self._rule)
-        exhaust = Spreading(self._engine, workers).exhaust
-        return IntegerSearch(self._loop, self._proposals, self._rule, exhaust)
+        engine, workers = self._engine, None
+        if type(self._monitor.watcher) is Watcher:
+            workers = workers_for(problem, self._monitor.whole_clock)
+        if workers is None:
+            return IntegerSearch(engine, self._rule)
+        engine.may_fork = problem.is_all_ours and engine.restricted.can_fork
+        return IntegerSearch(engine, self._rule, Spreading(engine, workers).exhaust)
 
     def _saved_tree(self) -> SavedTree | None:
         return self._search.tree.saved() if self._search and self._restricted.has_costs else None

@@ -8,9 +8,9 @@ from ..generation.monitor import Stop
 from ..problem.extensions import BranchingRule
 from ..problem.result import Iteration
 from ..problem.status import Status
+from ..search.engine import Engine
 from ..search.tree import SavedTree
 from .checkpoint import write_checkpoint
-from .engine import Engine
 from .table import IterationTable
 
 

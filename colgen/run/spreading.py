@@ -19,11 +19,11 @@ import numpy as np
 from ..generation.monitor import Stop
 from ..lp.node import Node
 from ..problem.status import Status
+from ..search.engine import Engine
 from ..search.tree import SearchTree
 from ..support.arrays import Ints
 from ..support.executors import POLL_SECONDS
 from ..support.work import charge
-from .engine import Engine
 from .subtree import Report, Task, WarmStart, warm_start_of
 from .workers import Workers
 
@@ -76,7 +76,7 @@ class Spreading:
                     is_held_up = self._start_tasks(tree, own_start)
                 pause = _THREAD_POLL_SECONDS if is_held_up else POLL_SECONDS
                 self._collect(tree, min(pause, self._monitor.clock.remaining))
-                tree.restarts.collect()
+                tree.background.collect()
                 if self._running and self._monitor.clock.expired:
                     wait(self._running, _GRACE_SECONDS)
                     self._collect(tree, 0.0)

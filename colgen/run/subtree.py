@@ -14,22 +14,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..generation.monitor import Stop
-from ..generation.watching import Watcher
 from ..lp import cut_rows, entering
 from ..lp.node import Node
 from ..problem.cut import Cut
 from ..problem.extensions import BranchingRule
 from ..problem.options import Options
-from ..problem.oracle import Block
+from ..problem.oracle import Block, may_run_beside
 from ..problem.result import Iteration
 from ..problem.statement import Statement
 from ..problem.status import Status
+from ..search.engine import Engine, LooseColumns, LooseSolution
 from ..search.experience import Experience
 from ..search.tree import SearchTree
 from ..support.clock import Clock, WorkClock
 from ..support.memory import OutOfMemory
 from ..support.work import charge
-from .engine import Engine, LooseColumns, LooseSolution
 
 _LONGEST_DIVE = 4  # Times a task's work. With a single open node, there is nothing to share sooner.
 
@@ -41,6 +40,14 @@ class Problem(NamedTuple):
     blocks: Sequence[Block]
     options: Options
     rule: BranchingRule | None
+
+    @property
+    def is_all_ours(self) -> bool:
+        """Whether its search calls no function of the user's."""
+        options = self.options
+        parts = [*self.blocks, self.rule, *options.cut_families, *options.heuristics]
+        is_plain = options.separate is None and options.solver is None
+        return is_plain and all(map(may_run_beside, parts))
 
 
 class WarmStart(NamedTuple):
@@ -113,10 +120,11 @@ def search_subtree(problem: Problem, task: Task, within: Clock | None = None) ->
     """It pauses for its work, or for a better solution. ``within`` can cancel it."""
     clock = WorkClock(task.seconds, within=within)
     charge(task.work_before)
-    with closing(Engine(*problem[:3], clock, Watcher())) as engine:
+    with closing(Engine.of(*problem[:3], clock)) as engine:
         monitor, node, stop = engine.monitor, task.node.detached(), None
+        engine.may_fork = problem.is_all_ours and engine.restricted.can_fork
         _load(engine, task, node)
-        tree, given = SearchTree(engine.loop, engine.proposals, problem.rule, node), monitor.best
+        tree, given = SearchTree(engine, problem.rule, node), monitor.best
 
         def should_pause() -> bool:
             work = task.work if len(tree.open) else _LONGEST_DIVE * task.work
@@ -128,7 +136,7 @@ def search_subtree(problem: Problem, task: Task, within: Clock | None = None) ->
             stop = limit.status, limit.message
         except OutOfMemory as limit:
             stop = Status.MEMORY_LIMIT, str(limit)
-        tree.restarts.finish()
+        tree.background.finish()
         point = monitor.latest
         in_use = np.empty(0, np.int64) if point is None else point.members[point.values > 0]
         return Report(

@@ -12,7 +12,6 @@ from typing import Any, Protocol
 
 import attrs
 
-from ..problem.oracle import may_run_beside
 from ..support.clock import Clock
 from ..support.executors import DaskExecutor, shared
 from ..support.memory import with_memory_limit
@@ -105,12 +104,6 @@ class ProcessWorkers:
         return report
 
 
-def _is_all_ours(problem: Problem) -> bool:
-    options = problem.options
-    parts = [*problem.blocks, problem.rule, *options.cut_families, *options.heuristics]
-    return options.separate is None and options.solver is None and all(map(may_run_beside, parts))
-
-
 def workers_for(whole: Problem, clock: Clock) -> Workers | None:
     """There are none where a limit on nodes or rounds is to be met exactly."""
     given = whole.options
@@ -124,4 +117,4 @@ def workers_for(whole: Problem, clock: Clock) -> Workers | None:
     )
     if isinstance(given.executor, ProcessPoolExecutor | DaskExecutor):
         return ProcessWorkers(problem, given.executor)
-    return ThreadWorkers(problem, clock) if crew().threads > 1 and _is_all_ours(problem) else None
+    return ThreadWorkers(problem, clock) if crew().threads > 1 and problem.is_all_ours else None

@@ -37,7 +37,7 @@ class Experience:
     def note_mip(self, work: float) -> None:
         """The same for the MIP between two rounds of cuts."""
         if work >= self.next_mip_at:
-            self.next_mip_at = 1.5 * work
+            self.next_mip_at = 1.4 * work
 
     def copy(self) -> Experience:
         return attrs.evolve(self, gains=dict(self.gains))

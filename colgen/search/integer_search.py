@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..generation.loop import Loop, Unbounded
+from ..generation.loop import Unbounded
 from ..generation.monitor import Stop
 from ..problem.extensions import BranchingRule
 from ..problem.status import Status
-from .proposals import Proposals
+from .engine import Engine
 from .tree import SearchTree
 
 _FEW = 20  # Integer variables up to which the engine's own tree goes before a MIP solver,
@@ -24,14 +24,13 @@ class IntegerSearch:
 
     def __init__(
         self,
-        loop: Loop,
-        proposals: Proposals,
+        engine: Engine,
         rule: BranchingRule | None,
         exhaust: Callable[[SearchTree], object] = SearchTree.search,
     ) -> None:
-        self._loop, self._proposals = loop, proposals
-        self._restricted, self._monitor = loop.restricted, loop.monitor
-        self._tree = SearchTree(loop, proposals, rule)
+        self._engine, self._proposals = engine, engine.proposals
+        self._restricted, self._monitor = engine.restricted, engine.monitor
+        self._tree = SearchTree(engine, rule)
         self._rule, self._exhaust = rule, exhaust
 
     @property
@@ -56,7 +55,7 @@ class IntegerSearch:
         try:
             self._exhaust(self._tree)
         except Stop as stop:
-            self._tree.restarts.finish()
+            self._tree.background.finish()
             if monitor.best is not None or stop.status == Status.INTERRUPTED:
                 raise
             self._proposals.use_what_there_is()
@@ -74,7 +73,7 @@ class IntegerSearch:
         )
         self._restricted.drop_costs()
         if monitor.best is None:
-            self._tree = SearchTree(self._loop, self._proposals, self._rule)
+            self._tree = SearchTree(self._engine, self._rule)
             self._tree.search(_DOUBTFUL_NODES)
 
     def _solve_whole_mip(self) -> None:

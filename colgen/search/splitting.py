@@ -9,13 +9,12 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from ..generation.loop import Loop
 from ..lp.node import Node, Range, Target
 from ..lp.restricted import Point
 from ..problem.extensions import BranchingRule, Child
 from ..support.arrays import Floats, Ints, totals
 from ..support.tolerances import INTEGRALITY, distances_to_whole
-from .experience import Experience
+from .engine import Engine
 from .strong_branching import Candidate, StrongBranching
 
 _MOST_CANDIDATES = 100
@@ -23,10 +22,10 @@ _MOST_RANGES = 300  # Beyond one for each variable. Only unbounded ones can be s
 
 
 class Splitting:
-    def __init__(self, loop: Loop, rule: BranchingRule | None, experience: Experience) -> None:
-        self._loop, self._restricted, self._monitor = loop, loop.restricted, loop.monitor
-        self._options, self._rule = loop.monitor.options, rule
-        self.strong = StrongBranching(loop, experience)
+    def __init__(self, engine: Engine, rule: BranchingRule | None) -> None:
+        self._loop, self._restricted, self._monitor = engine.loop, engine.restricted, engine.monitor
+        self._options, self._rule = engine.monitor.options, rule
+        self.strong = StrongBranching(engine)
 
     def _is_too_deep(self, node: Node) -> bool:
         restricted = self._restricted

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from contextlib import closing
+from itertools import islice
 from typing import NamedTuple
 
-from ..generation.loop import Loop
 from ..lp import checking, cut_rows, entering
 from ..lp.node import Node, Range
 from ..lp.restricted import Point
 from ..problem.extensions import Child
-from .experience import Experience
+from .engine import Engine
+from .trials import Trial, Trials, priced, probed
 
 _TRIED_AT_ROOT, _TRIED = 30, 8  # Candidates whose children's LPs are solved, without pricing.
-_PRICED, _PRICING_ROUNDS = 3, 4  # The best of those, and the rounds that each child gets,
+_PRICED = 3  # The best of those get some rounds of pricing,
 _PRICING_SHARE = 0.15  # as long as that has taken no more of the work.
 _DECISIVE_SCORE = 0.5  # The product of the shares of the gap that the children gain.
 
@@ -27,16 +29,15 @@ class Candidate(NamedTuple):
 
 
 def _best_first(candidates: Sequence[Candidate], scores: Sequence[float]) -> list[Candidate]:
-    """Those that have a score."""
     return [candidates[at] for at in sorted(range(len(scores)), key=lambda at: -scores[at])]
 
 
 class StrongBranching:
     """A candidate's score is the product of what its children gain on the LP's objective."""
 
-    def __init__(self, loop: Loop, experience: Experience) -> None:
-        self._restricted, self._monitor = loop.restricted, loop.monitor
-        self._loop, self._experience = loop, experience
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._restricted, self._monitor = engine, engine.restricted, engine.monitor
+        self._experience = engine.proposals.experience
 
     def _score(self, gains: Sequence[float], point: Point) -> float:
         most = self._monitor.incumbent - point.objective
@@ -47,15 +48,6 @@ class StrongBranching:
         known = self._experience.gains
         seen = [known.get((candidate.key, at), ()) for at in range(len(candidate.children))]
         return [sum(gains) / len(gains) for gains in seen] if all(seen) else None
-
-    def _priced(self, child: Node, go_back: Callable[[], None]) -> float:
-        """``go_back`` returns the LP to the parent's basis, which is nearer than a sibling's."""
-        before = self._monitor.whole_clock.spent
-        is_possible = entering.enter(self._restricted, child)
-        value = self._loop.sample(_PRICING_ROUNDS).objective if is_possible else math.inf
-        go_back()
-        self._experience.branching_work += self._monitor.whole_clock.spent - before
-        return value
 
     def _judged(self, candidate: Candidate, point: Point, values: Iterable[float | None]) -> float:
         """The score for these values of the children, or -1 if one of them is not to be had."""
@@ -68,32 +60,30 @@ class StrongBranching:
                 self._experience.note_gain(candidate.key, at, gains[-1])
         return self._score(gains, point)
 
-    def _by_pricing(self, node: Node, point: Point, candidates: Sequence[Candidate]) -> list[float]:
-        go_back = self._restricted.backend.keep_basis()
+    def _scores(
+        self, trials: Trials, how: Trial, point: Point, candidates: Sequence[Candidate]
+    ) -> list[float]:
+        values = iter(trials.values(how, [child for each in candidates for child in each.children]))
         return [
-            self._judged(each, point, [self._priced(node.child(c), go_back) for c in each.children])
+            self._judged(each, point, list(islice(values, len(each.children))))
             for each in candidates
         ]
 
-    def _by_probes(self, node: Node, point: Point, candidates: Sequence[Candidate]) -> list[float]:
-        """All probes start before the first is read, so that free threads can take some."""
-        restricted, clock, probes = self._restricted, self._monitor.clock, []
-        for candidate in candidates:
-            children = map(node.child, candidate.children)
-            probes.append([entering.estimate(restricted, each, clock) for each in children])
-            if clock.expired:
-                break
-        return [
-            self._judged(candidate, point, [value() for value in own])
-            for candidate, own in zip(candidates, probes, strict=False)
-        ]
+    def _by_pricing(
+        self, trials: Trials, point: Point, candidates: Sequence[Candidate]
+    ) -> list[float]:
+        before = self._monitor.whole_clock.spent
+        scores = self._scores(trials, priced, point, candidates)
+        self._experience.branching_work += self._monitor.whole_clock.spent - before
+        return scores
 
     def is_decisive(self, node: Node, point: Point, candidate: Candidate) -> bool:
         """Whether branching seems to close most of the gap, as on a fleet that is paid by the
         vehicle. Cuts would then make pricing slow for a gain that the children get for nothing."""
         if not self._restricted.has_costs or not self._may_price():
             return False
-        return self._by_pricing(node, point, [candidate])[0] >= _DECISIVE_SCORE
+        with closing(Trials(self._engine, node, len(candidate.children))) as trials:
+            return self._by_pricing(trials, point, [candidate])[0] >= _DECISIVE_SCORE
 
     def _may_price(self) -> bool:
         return self._experience.branching_work <= _PRICING_SHARE * self._monitor.whole_clock.spent
@@ -116,7 +106,8 @@ class StrongBranching:
             entering.enter(self._restricted, node)
             checking.solve(self._restricted, self._monitor.clock)
         tried = [each for each, _ in promising + fresh]
-        finalists = _best_first(tried, self._by_probes(node, point, tried))[:_PRICED]
-        if not self._may_price():
-            return finalists[0]
-        return _best_first(finalists, self._by_pricing(node, point, finalists))[0]
+        with closing(Trials(self._engine, node, len(children))) as trials:
+            finalists = _best_first(tried, self._scores(trials, probed, point, tried))[:_PRICED]
+            if not self._may_price():
+                return finalists[0]
+            return _best_first(finalists, self._by_pricing(trials, point, finalists))[0]

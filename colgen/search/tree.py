@@ -5,24 +5,25 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputWarning
 from ..generation.cutting import Cutting
-from ..generation.loop import Loop, Outcome
+from ..generation.loop import Outcome
 from ..lp import entering
 from ..lp.node import Node
 from ..lp.restricted import Point
 from ..problem.extensions import BranchingRule
 from ..support.tolerances import INTEGRALITY
-from .head_starts import Restarts
-from .heuristics import OF_METHOD
+from .background import Background
+from .engine import Engine
+from .improving import restart_and_combine, run_heuristics
 from .narrowing import Narrowing
 from .open_nodes import OpenNodes
-from .proposals import MIP_NODES, Proposals
-from .search_node import SolvedNode
+from .proposals import MIP_NODES
 from .splitting import Splitting
 
 _PLUNGE = 0.5  # Plunge while the node's bound lies in this lower part of the gap.
@@ -52,19 +53,16 @@ class SearchTree:
     """
 
     def __init__(
-        self,
-        loop: Loop,
-        proposals: Proposals,
-        rule: BranchingRule | None,
-        first: Node | None = None,
+        self, engine: Engine, rule: BranchingRule | None, first: Node | None = None
     ) -> None:
+        loop, proposals = engine.loop, engine.proposals
         self._loop, self._proposals, self._experience = loop, proposals, proposals.experience
         self._restricted, self._monitor = loop.restricted, loop.monitor
         self._options, self._rule = loop.monitor.options, rule
-        self._splitting = Splitting(loop, rule, proposals.experience)
+        self._splitting = Splitting(engine, rule)
         self._cutting = Cutting(loop.restricted, loop.monitor)
         self._narrowing = Narrowing(loop, proposals)
-        self.restarts = Restarts(loop, proposals)
+        self.background = Background(engine)
         self.open = OpenNodes(loop.monitor)
         self._cut_off = self.open.is_cut_off
         self._node: Node | None = self.open.take(first or Node())
@@ -170,7 +168,7 @@ class SearchTree:
             outcome = self._loop.run(self._good_enough)
             point = outcome.point
             self._root_bound = node.bound if self._root_bound is None else self._root_bound
-            self.restarts.collect()
+            self.background.collect()
             if not point.feasible or self._proposals.accepts(point) or self._is_done(node, point):
                 return outcome
             if may_skip_cuts and (candidates := self._splitting.ranges(node, point, INTEGRALITY)):
@@ -190,10 +188,10 @@ class SearchTree:
     def _improve_between_cuts(self, point: Point) -> None:
         """A long node would else go without a better solution, and so without fixing."""
         spent, credit = self._monitor.clock.spent, self._proposals.credit()
-        if credit >= _CUTTING_CREDIT and spent >= self._experience.next_mip_at:
+        is_due = credit >= _CUTTING_CREDIT and spent >= self._experience.next_mip_at
+        if is_due and not self.background.is_busy:
             self._experience.note_mip(spent)
-            self.restarts.run(point)
-            self._proposals.mip_near_centre()
+            self.background.run(partial(restart_and_combine, point=point))
 
     def _is_done(self, node: Node, point: Point) -> bool:
         return self._cut_off(point.objective) or self._cut_off(node.bound)
@@ -235,15 +233,14 @@ class SearchTree:
         """At the root, and each time the tree has doubled, if they have time to their credit."""
         nodes, best = self._monitor.nodes, self._monitor.best
         may_run = nodes == 1 or best is None or self._proposals.credit() > 0
-        return nodes >= self._experience.next_heuristics_at and may_run
+        return (
+            nodes >= self._experience.next_heuristics_at and may_run and not self.background.is_busy
+        )
 
     def _improve(self, node: Node, point: Point) -> None:
         self._experience.note_heuristics(self._monitor.nodes)
-        self.restarts.run(point)
-        solved = SolvedNode(self._loop, self._proposals, node, point)
-        for heuristic in (*self._options.heuristics, *OF_METHOD[self._options.method]):
-            if not self._cut_off(node.bound):
-                with self._proposals.counted():
-                    heuristic(solved)
+        if self._restricted.node is not node:  # A trial of branching has left it in a child.
+            entering.enter(self._restricted, node)
+        self.background.run(partial(run_heuristics, point=point))
         if self._monitor.whole_clock.expired and not self._cut_off(node.bound):
             raise self._monitor.out_of_time()

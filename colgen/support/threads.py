@@ -8,7 +8,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
@@ -41,8 +41,9 @@ class Crew:
         self._pool = ThreadPoolExecutor(threads, "colgen") if threads > 1 else None
 
     @property
-    def has_a_thread_free(self) -> bool:
-        return self._free > 0
+    def free(self) -> int:
+        """The threads that are free just now."""
+        return max(0, self._free)
 
     def _change_free(self, change: int) -> None:
         with self._lock:
@@ -63,7 +64,9 @@ class Crew:
 
         return self._pool.submit(copy_context().run, run)
 
-    def side_by_side(self, tasks: Sequence[Callable[[], Result]]) -> list[Result]:
+    def side_by_side(
+        self, tasks: Sequence[Callable[[], Result]], most_threads: int | None = None
+    ) -> list[Result]:
         """The tasks' results. The caller takes part, and is charged all their work."""
         waiting, results, lock = list(enumerate(tasks))[::-1], {}, threading.Lock()
 
@@ -81,8 +84,12 @@ class Crew:
                 with lock:  # After an error, no further task begins.
                     waiting.clear()
 
-        others = [each for _ in tasks[1:] if (each := self.start(take_tasks))]
-        take_tasks()
+        others = [each for _ in tasks[1:most_threads] if (each := self.start(take_tasks))]
+        try:
+            take_tasks()
+        except Exception:  # Not so on Ctrl-C, which must not wait for a long search.
+            wait(others)
+            raise
         for other in others:
             charge(other.result())
         return [results[number] for number in range(len(tasks))]

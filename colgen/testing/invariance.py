@@ -128,14 +128,14 @@ def _finding(result: Result) -> str:
     return f"has a solution of {result.objective:.10g}"
 
 
-def check_invariance(
+def check_invariance(  # type: ignore[misc]
     problem: Problem,
     /,
     *,
     equivalents: Mapping[str, Problem] | None = None,
     ways: int | None = None,
     seed: int = 0,
-    **options: Unpack[OptionKeywords],  # type: ignore[misc]
+    **options: Unpack[OptionKeywords],
 ) -> dict[str, Result]:
     """Solve a problem in many ways, and check that they all agree on its optimum.
 

@@ -109,7 +109,7 @@ def test_a_solver_is_not_taken_at_its_word(lie, monkeypatch):
             true = super().solve(clock)
             return true._replace(values=0 * true.values) if lie == "zeros" else LinearAnswer(lie)
 
-    monkeypatch.setattr("colgen.run.engine.backend_for", lambda *_, **__: Liar())
+    monkeypatch.setattr("colgen.search.engine.backend_for", lambda *_, **__: Liar())
     master, _, oracle = cutting_stock()
     result = colgen.solve(master, oracle)
     assert (result.status, result.objective) == ("optimal", pytest.approx(452.25))

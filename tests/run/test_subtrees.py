@@ -78,7 +78,7 @@ def test_threads_equal_the_listing_of_all_paths(shape, seed, cuts):
         spread_at_once(patch)
         for module in ("generation.asking", "pricing.labelling.search"):
             patch.setattr(f"colgen.{module}.WORTH_A_THREAD", 0.0)
-        patch.setattr("colgen.lp.backends.highs._PROBED_BESIDE", 0)
+        patch.setattr("colgen.search.trials._WORTH_A_COPY", 0)
         result = case.solve(threads=3, **(NO_START if cuts else FROM_NOTHING))
     assert result.status == ("optimal" if math.isfinite(case.optimum) else "infeasible")
     assert result.objective == pytest.approx(case.optimum)

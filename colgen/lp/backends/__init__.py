@@ -39,11 +39,8 @@ class LinearBackend(Protocol):
     def solve(self, clock: Clock) -> LinearAnswer:
         """Only ``optimal`` comes with evidence."""
 
-    def probe(self, clock: Clock) -> Callable[[], float | None]:
-        """Start a quick guess at the objective after a change of bounds, and return what gives it.
-
-        The basis stays as it is, and the program may be changed again at once.
-        """
+    def probe(self, clock: Clock) -> float | None:
+        """A quick guess at the objective after a change of bounds, which leaves the basis alone."""
 
 
 class Backend(LinearBackend, Protocol):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 
 import highspy
 import numpy as np
@@ -18,11 +17,9 @@ from ...support.highs_calls import (
     OptionValue,
     Runner,
     checked,
-    free_scheduler,
     new_highs,
     set_options,
 )
-from ...support.threads import crew
 from .highs_work import IntegerWork, LinearWork
 
 _Model = highspy.HighsModelStatus
@@ -37,39 +34,13 @@ _VERDICTS: dict[highspy.HighsModelStatus, Verdict] = {
 _DUAL, _PRIMAL = 1, 4
 _TOLERANCE = 1e-9
 _STEEPEST_EDGE, _DEVEX = -1, 1
-_LP_OPTIONS: dict[str, OptionValue] = {
-    "dual_feasibility_tolerance": _TOLERANCE,
-    "primal_feasibility_tolerance": _TOLERANCE,
-    "infinite_cost": np.inf,
-    "large_matrix_value": np.inf,
-    "ipm_iteration_limit": 1000,  # It can cycle on a badly scaled program.
-}
 _PROBE_PIVOTS = 50
-_PROBED_BESIDE = 20_000  # Entries from which a probe takes far longer than a copy of the LP.
 _LARGE = 100_000  # Entries from which a solve is long: it listens for Ctrl-C,
 _INTERIOR_ROWS = 10_000  # and rows from which interior point beats all but a short simplex run.
 
 
 def _array(numbers: list[float]) -> Floats:
     return np.fromiter(numbers, float, len(numbers))
-
-
-def _objective_so_far(highs: highspy.Highs) -> float:
-    return np.inf if highs.getModelStatus() == _Model.kInfeasible else highs.getObjectiveValue()
-
-
-def _probe_of_copy(program: highspy.HighsLp, basis: highspy.HighsBasis, seconds: float) -> float:
-    """For a thread of the crew, whose scheduler no one else needs."""
-    highs = new_highs(**_LP_OPTIONS, threads=1, time_limit=seconds)
-    set_options(
-        highs, simplex_iteration_limit=_PROBE_PIVOTS, simplex_dual_edge_weight_strategy=_DEVEX
-    )
-    highs.passModel(program)
-    highs.setBasis(basis)
-    free_scheduler()
-    highs.run()
-    free_scheduler()
-    return _objective_so_far(highs)
 
 
 class HighsBackend:
@@ -83,7 +54,11 @@ class HighsBackend:
         self._mip_options = {"random_seed": int(seed), **mip_options}
         self._mip: tuple[object, highspy.Highs] | None = None
         self._highs = new_highs(
-            **_LP_OPTIONS,
+            dual_feasibility_tolerance=_TOLERANCE,
+            primal_feasibility_tolerance=_TOLERANCE,
+            infinite_cost=np.inf,
+            large_matrix_value=np.inf,
+            ipm_iteration_limit=1000,  # It can cycle on a badly scaled program.
             # Steepest edge is slow to start again, and pays only in long runs.
             simplex_dual_edge_weight_strategy=_STEEPEST_EDGE if steepest_edge else _DEVEX,
             random_seed=int(seed),
@@ -170,19 +145,25 @@ class HighsBackend:
         solution = highs.getSolution()
         return LinearAnswer("optimal", _array(solution.col_value), _array(solution.row_dual))
 
-    def probe(self, clock: Clock) -> Callable[[], float | None]:
+    def probe(self, clock: Clock) -> float | None:
         highs = self._highs
         basis = highs.getBasis()
-        if basis.valid and highs.getNumNz() >= _PROBED_BESIDE and crew().has_a_thread_free:
-            beside = partial(_probe_of_copy, highs.getLp(), basis, clock.remaining)
-            if (started := crew().start(beside)) is not None:
-                return started.result
         highs.setOptionValue("time_limit", highs.getRunTime() + clock.remaining)
-        self._run("simplex", _DUAL, clock, _PROBE_PIVOTS)
-        objective = _objective_so_far(highs)
+        verdict = self._run("simplex", _DUAL, clock, _PROBE_PIVOTS)
+        objective = np.inf if verdict == "infeasible" else highs.getObjectiveValue()
         if basis.valid:
             checked(highs.setBasis(basis), "go back to a basis")
-        return lambda: objective
+        return objective
+
+    def fork(self) -> HighsBackend:
+        """Another solver with this LP and this basis."""
+        other = HighsBackend()
+        other._highs.passOptions(self._highs.getOptions())
+        checked(other._highs.passModel(self._highs.getLp()), "copy the master")
+        if (basis := self._highs.getBasis()).valid:
+            checked(other._highs.setBasis(basis), "copy a basis")
+        other._mip_options, other._cold = self._mip_options, self._cold
+        return other
 
     def keep_basis(self) -> Callable[[], None]:
         highs, basis = self._highs, self._highs.getBasis()

@@ -107,9 +107,9 @@ class PyomoBackend:
             duals[row] = model.dual.get(constraint) or 0.0
         return LinearAnswer("optimal", self._values(model, self._program), duals)
 
-    def probe(self, clock: Clock) -> Callable[[], None]:
+    def probe(self, clock: Clock) -> float | None:
         """Nothing is quick here."""
-        return lambda: None
+        return None
 
     def keep_basis(self) -> Callable[[], None]:
         """Each solve starts anew."""

@@ -77,6 +77,11 @@ class Effort:
         return self._work >= SETTINGS.easy_work and edges > few
 
     @property
+    def is_worth_a_thread(self) -> bool:
+        """Whether a fixing takes so long that the search should go on without it meanwhile."""
+        return self._work >= SETTINGS.easy_work
+
+    @property
     def allows_growth(self) -> bool:
         """Whether ng-neighbourhoods may grow."""
         return self._work <= SETTINGS.growing_work

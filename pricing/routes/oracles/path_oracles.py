@@ -74,6 +74,8 @@ class PathOracles(RouteOracles):
             most = SETTINGS.listing_labels
             listing = Listing(most, network.repeatable, network.stated.costs, network.signatures)
         super().__init__(everything, listing, SETTINGS.mip_routes, grows=not network.keeps_one_pass)
+        # A cycle that nothing limits can make one search change the rules of all.
+        self._runs_beside = network.rules.own is None and network.rules.unlimited is None
         if network.is_flow:
             self._routes_per_call = max(self._routes_per_call, network.covering.shape[0])
 
@@ -82,7 +84,6 @@ class PathOracles(RouteOracles):
         return self._effort
 
     def block(self, upper: float) -> BuiltInBlock:
-        rules = self._network.rules
         quick = [heuristic(self.quick_routes), heuristic(self.routes_on_few_edges)]
         return BuiltInBlock(
             self.best_routes if self._network.keeps_one_pass else [*quick, self.best_routes],
@@ -92,8 +93,7 @@ class PathOracles(RouteOracles):
             fixing=self._fixing,
             enumeration=self._enumeration,
             why_uncovered=self._why_uncovered,
-            # A cycle that nothing limits can make a search change the rules of all.
-            runs_beside=rules.own is None and rules.unlimited is None,
+            runs_beside=self._runs_beside,
             digest=self._digest,
         )
 

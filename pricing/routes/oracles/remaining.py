@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from concurrent.futures import Future
 from functools import cached_property
 
 import attrs
@@ -13,7 +14,7 @@ from colgen.support.arrays import Bools, Hashes, Ints, random_hashes
 from ...graphs.paths import Paths
 from ...labelling.memory import Memory
 from ...labelling.rules import Rules
-from ...labelling.search import PathSearch
+from ...labelling.search import PathSearch, Within
 from ...labelling.visits import Terms
 from ..model.decisions import OnPaths
 
@@ -70,6 +71,13 @@ class Remaining(OnPaths):
     """The node's gap when listing the routes was last tried."""
     listed: Paths | None = None
     """All routes that are left, once they are few enough to list. No search is needed then."""
+    pending: Future[Within | None] | None = None
+    """A fixing in this node or above it that another thread is still working out."""
+
+    def __getstate__(self) -> dict[str, object]:
+        """Another process does without a fixing that is still pending."""
+        anew = {"pending": None, "gap": math.inf, "listing_gap": math.inf} if self.pending else {}
+        return vars(self) | anew
 
     def __repr__(self) -> str:
         listed = "" if self.listed is None else f", {len(self.listed)} listed routes"

@@ -16,7 +16,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import attrs
@@ -28,11 +28,13 @@ from colgen.problem.duals import Duals
 from colgen.problem.oracle import Columns, Formulation
 from colgen.problem.solution import Solution
 from colgen.support.arrays import Floats, Ints
+from colgen.support.clock import OutOfTime
+from colgen.support.threads import crew
 
 from ...graphs.paths import Paths
 from ...graphs.star import cheapest_links
 from ...labelling.memory import Memory
-from ...labelling.search import Listing, PathSearch
+from ...labelling.search import Listing, PathSearch, Within
 from ...labelling.settings import SETTINGS as LABELLING
 from ...labelling.visits import Terms
 from ..model.effort import SETTINGS, Effort
@@ -64,6 +66,30 @@ class Prices(NamedTuple):
         return float(most + TOLERANCE * (abs(most) + (largest or 1.0)))
 
 
+def _search_within(prices: Prices, most_labels: int, listing: Listing) -> Within | None:
+    left = prices.left
+    found = prices.search.within(left.memory, prices.terms, prices.cutoff, most_labels, listing)
+    if found is None or not prices.is_reversible:
+        return found
+    return found._replace(
+        edges=found.edges | found.edges[left.opposite]
+    )  # Its column may run back.
+
+
+def _narrowed(left: Remaining, found: Within | None) -> Remaining:
+    return left if found is None else attrs.evolve(left, edges=found.edges, listed=found.paths)
+
+
+def _with_finished(left: Remaining) -> Remaining:
+    """With the outcome of a fixing that another thread has finished, unless it was stopped."""
+    if left.pending is None or not left.pending.done():
+        return left
+    try:
+        return _narrowed(attrs.evolve(left, pending=None), left.pending.result())
+    except OutOfTime:
+        return attrs.evolve(left, pending=None, gap=math.inf, listing_gap=math.inf)
+
+
 class RouteOracles(ABC):
     """A subclass says what the duals mean for the edges, and makes the columns.
 
@@ -81,6 +107,8 @@ class RouteOracles(ABC):
 
     _shows_best_route = False
     """Whether the quickest oracle returns its best route even if that does not improve the LP."""
+    _runs_beside = False
+    """Whether a fixing may run in a free thread, and take effect some rounds later."""
 
     def __init__(
         self, everything: Remaining, listing: Listing, mip_routes: int, grows: bool
@@ -219,7 +247,7 @@ class RouteOracles(ABC):
         lists the routes if it can. If that search is too large, all edges stay.
         """
         left, duals, listing = prices.left, prices.duals, self._listing
-        edges, listed, true_costs = left.edges, left.listed, listing.true_costs
+        true_costs = listing.true_costs
         if true_costs is not None:  # A row that is yet to come may tell two rivals apart.
             true_costs = None if duals.rows_may_come else duals.sign * true_costs
         tries = self._elementary and duals.gap < SETTINGS.narrower_for_listing * left.listing_gap
@@ -230,16 +258,19 @@ class RouteOracles(ABC):
         listing = listing._replace(
             most_labels=most_labels, true_costs=true_costs, trial_below=trial
         )
-        most = self._effort.labels_for_fixing
-        if listed is not None:
-            _, listed = self._listed_up_to(prices.cutoff, listed, prices)
-        elif found := prices.search.within(left.memory, prices.terms, prices.cutoff, most, listing):
-            edges, listed = found
-            if prices.is_reversible:  # Its column may run the other way than was found.
-                edges = edges | edges[left.opposite]
-        return attrs.evolve(
-            left, edges=edges, listed=listed, gap=duals.gap, listing_gap=listing_gap
-        )
+        left = attrs.evolve(left, gap=duals.gap, listing_gap=listing_gap)
+        if left.listed is not None:
+            return attrs.evolve(
+                left, listed=self._listed_up_to(prices.cutoff, left.listed, prices)[1]
+            )
+        search = partial(_search_within, prices, self._effort.labels_for_fixing, listing)
+        if (
+            self._runs_beside
+            and self._effort.is_worth_a_thread
+            and (started := crew().start(search))
+        ):
+            return attrs.evolve(left, pending=started)
+        return _narrowed(left, search())
 
     def _fixing(self, duals: Duals, solution: Solution) -> list[Remaining] | None:
         """The block's fixing, or ``None`` if nothing changes.
@@ -248,9 +279,10 @@ class RouteOracles(ABC):
         grows the memory against the cycles in this block's part of the LP's solution.
         """
         prices = self._prices(duals)
-        left = prices.left
-        if left.listed is not None or duals.gap < SETTINGS.narrower_gap * left.gap:
-            left = self._within_gap(prices)
+        left = _with_finished(prices.left)
+        is_narrower = left.pending is None and duals.gap < SETTINGS.narrower_gap * left.gap
+        if left.listed is not None or is_narrower:
+            left = self._within_gap(prices._replace(left=left))
         if self._grows and self._effort.allows_growth and left.listed is None:
             used = zip(solution.data, solution.blocks, strict=True)
             paths = left.notation.paths_of([data for data, block in used if block == duals.block])

@@ -32,7 +32,7 @@ class FirstSolutions(NamedTuple):
     duals: Floats | None
     """Those of a first bound."""
     runs_beside: bool
-    """Whether ``restart`` calls no function of the user's, and so may take another thread."""
+    """Whether it calls no function of the user's, and so may run in several threads."""
 
     def __call__(self, node: SearchNode, /) -> None:
         """It needs no more of a node than ``restart`` is given."""

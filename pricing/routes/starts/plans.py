@@ -39,7 +39,7 @@ class AnnealingSettings(NamedTuple):
     full_size: int = 50
     most_work: int = 150_000_000
     """Positions tried in all, which is a few seconds."""
-    later_runs: int = 3
+    later_runs: int = 8
     """A later run may be so many times as long. The first is short, as easy solves need no more."""
     seconds_per_position: float = 2e-8
     greedy_steps: int = 20

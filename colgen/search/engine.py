@@ -18,9 +18,9 @@ from ..problem.options import Options
 from ..problem.oracle import Block
 from ..problem.packing import Packed
 from ..problem.statement import Statement
-from ..search.proposals import Proposals
 from ..support.arrays import Floats, Ints
 from ..support.clock import WorkClock
+from .proposals import Proposals
 
 
 class LooseColumns(NamedTuple):
@@ -37,23 +37,43 @@ class LooseSolution(NamedTuple):
 
 
 class Engine:
-    """Close it, to give back what its solver holds."""
+    """Close it, to give back what its solver holds.
+
+    Attributes
+    ----------
+    may_fork
+        Whether copies of it may work in other threads. That takes a problem without user's code.
+    """
 
     def __init__(
         self,
+        restricted: RestrictedMaster,
+        options: Options,
+        clock: WorkClock,
+        watcher: Watcher | None = None,
+    ) -> None:
+        self.restricted, self.layout = restricted, restricted.layout
+        self.monitor = Monitor(restricted, options, clock, watcher or Watcher())
+        self.loop = Loop(restricted, self.monitor)
+        self.proposals = Proposals(self.loop)
+        self.may_fork = False
+
+    @classmethod
+    def of(
+        cls,
         master: Statement,
         blocks: Sequence[Block],
         options: Options,
         clock: WorkClock,
-        watcher: Watcher,
-    ) -> None:
-        self.layout = Layout(master, blocks, options.integer)
+        watcher: Watcher | None = None,
+    ) -> Engine:
+        layout = Layout(master, blocks, options.integer)
         backend = backend_for(options.solver, options.seed, has_cuts=bool(options.cut_families))
-        self.close = backend.close
-        self.restricted = RestrictedMaster(self.layout, backend, options.row_tolerance)
-        self.monitor = Monitor(self.restricted, options, clock, watcher)
-        self.loop = Loop(self.restricted, self.monitor)
-        self.proposals = Proposals(self.loop)
+        restricted = RestrictedMaster(layout, backend, options.row_tolerance)
+        return cls(restricted, options, clock, watcher)
+
+    def close(self) -> None:
+        self.restricted.backend.close()
 
     def loose(self, indices: Ints) -> LooseColumns:
         layout = self.layout
