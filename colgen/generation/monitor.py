@@ -41,6 +41,8 @@ class Monitor:
         The time for column generation, and that of the whole solve.
     root, latest
         The last feasible point of the root, and the last of any node.
+    step
+        What every objective is a multiple of, or 0.
     watcher
         Is told of each step that rules something out.
     report
@@ -62,7 +64,7 @@ class Monitor:
         self.nodes = 0
         self._noise = 0.0
         self._rounds = 0
-        self._step = float(options.integer and restricted.layout.master.integral_objective)
+        self.step = float(options.integer and restricted.layout.master.integral_objective)
 
     def solution(self, static: Floats, indices: Ints, values: Floats) -> Solution:
         layout = self._restricted.layout
@@ -93,7 +95,7 @@ class Monitor:
 
         Continuous variables need not be at their best in it, so with those it shows nothing.
         """
-        layout, step = self._restricted.layout, self._step
+        layout, step = self._restricted.layout, self.step
         if not step or layout.mixed.any() or not layout.master.integer.all():
             return
         if abs(math.remainder(solution.objective, step)) > _OFF_STEP * step + 1e3 * self._noise:
@@ -112,19 +114,19 @@ class Monitor:
 
     def rounded(self, bound: float) -> float:
         """A bound, raised to the next value that the objective can take."""
-        if not self._step or not math.isfinite(bound):
+        if not self.step or not math.isfinite(bound):
             return bound
-        steps = bound / self._step
+        steps = bound / self.step
         above = math.ceil(steps - INTEGRALITY - TOLERANCE * abs(steps))
-        return self._step * max(above, math.floor(steps))
+        return self.step * max(above, math.floor(steps))
 
     @property
     def cutoff(self) -> float:
         """No solution above this is better than the best so far."""
-        if not self._step or not math.isfinite(self.incumbent):
+        if not self.step or not math.isfinite(self.incumbent):
             return self.incumbent
-        step_below = math.ceil(self.incumbent / self._step - _OFF_STEP) - 1
-        return self._step * (step_below + _OFF_STEP)
+        step_below = math.ceil(self.incumbent / self.step - _OFF_STEP) - 1
+        return self.step * (step_below + _OFF_STEP)
 
     def meets(self, bound: float, objective: float, gap: float = 0.0) -> bool:
         """Whether a bound proves an objective, up to the gap or to rounding error."""

@@ -60,7 +60,11 @@ class SearchNode(Protocol):
 
     @property
     def time_left(self) -> float:
-        """The seconds that remain of the heuristics' share. Nothing enforces them."""
+        """About the seconds that remain of the heuristics' share. Nothing enforces them.
+
+        They are reckoned from the work done. So a solve of colgen's that gets them as its
+        ``time_limit``, also with some added, ends at the same point in every run.
+        """
 
     def offer(
         self,

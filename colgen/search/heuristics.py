@@ -1,20 +1,20 @@
-"""The built-in primal heuristics. Each is a :class:`PrimalHeuristic`, as a user's would be."""
+"""The built-in primal heuristics. Each is called as a user's :class:`PrimalHeuristic` is."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..problem.extensions import PrimalHeuristic, SearchNode
 from ..support.tolerances import INTEGRALITY, distances_to_whole, is_whole
+from .search_node import SolvedNode
 
 _BRANCHING_DEPTH, _DISCREPANCIES, _RETRIES = 3, 2, 2
 
 
-def _roundings(node: SearchNode) -> Iterator[SearchNode | None]:
+def _roundings(node: SolvedNode) -> Iterator[SolvedNode | None]:
     """Keep the whole part of each column and round up one, those nearest to their next whole value
     first. Once the columns are whole, fix the static variable that is nearest to being so."""
     solution = node.solution
@@ -34,11 +34,11 @@ def _roundings(node: SearchNode) -> Iterator[SearchNode | None]:
         yield node.restricted(fixed={position: math.floor(value) + math.ceil(value) - round(value)})
 
 
-def _is_worth_a_step(node: SearchNode) -> bool:
-    return node.can_improve and not getattr(node, "is_too_dear_to_dive", False)
+def _is_worth_a_step(node: SolvedNode) -> bool:
+    return node.can_improve and not node.is_too_dear_to_dive
 
 
-def _plunge(node: SearchNode | None) -> None:
+def _plunge(node: SolvedNode | None) -> None:
     """Round, price again, and repeat. A rounding that leaves no better solution is taken back."""
     steps = 20 + 4 * (len(node.solution.values) + len(node.integer)) if node else 0
     for _ in range(steps):  # Columns without an upper bound can rise for ever.
@@ -48,33 +48,34 @@ def _plunge(node: SearchNode | None) -> None:
         node = next((child for child in children if child and child.can_improve), None)
 
 
-def _explore(node: SearchNode, depth: int, discrepancies: int) -> None:
+def _explore(node: SolvedNode, depth: int, discrepancies: int) -> None:
     if depth == _BRANCHING_DEPTH or node.offer():
         return _plunge(node)
     roundings = _roundings(node)
     for taken in range(discrepancies + 1):
-        if not _is_worth_a_step(node) or (taken and node.time_left <= 0):
+        has_time = not taken or node.time_left > 0 or node.is_worth_all_dives
+        if not (has_time and _is_worth_a_step(node)):
             return
         child = next(roundings, None)
         if child is not None and child.can_improve:
             _explore(child, depth + 1, discrepancies - taken)
 
 
-def dive(node: SearchNode) -> None:
+def dive(node: SolvedNode) -> None:
     """Diving with limited discrepancy (Sadykov et al.): while the heuristics have time, the first
     few roundings are also tried with their second and third choices."""
     _explore(node, 0, _DISCREPANCIES)
 
 
-def restricted_mip(node: SearchNode) -> None:
+def restricted_mip(node: SolvedNode) -> None:
     node.solve_mip()
 
 
-def whole_pool_mip(node: SearchNode) -> None:
+def whole_pool_mip(node: SolvedNode) -> None:
     node.solve_mip(whole_pool=True, node_limit=None)
 
 
-OF_METHOD: dict[str, tuple[PrimalHeuristic, ...]] = {
+OF_METHOD: dict[str, tuple[Callable[[SolvedNode], None], ...]] = {
     "branch-and-price": (dive, restricted_mip),
     "dive": (dive,),
     "mip": (whole_pool_mip,),

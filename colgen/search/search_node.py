@@ -21,6 +21,7 @@ from ..support.arrays import Bools, vector
 from .proposals import MIP_NODES, Proposals
 
 _INFEASIBLE_ROUNDS, _QUICK_ROUNDS = 10, 30
+_WIDE_GAP = 0.01
 
 
 class SolvedNode:
@@ -58,6 +59,19 @@ class SolvedNode:
         """Among cuts, a dive's LPs stall, and one dive can take as long as the whole search."""
         has_cuts = any(cut.family for cut in self._restricted.layout.cuts)
         return has_cuts and self._monitor.best is not None and self._proposals.is_overdrawn()
+
+    @property
+    def is_worth_all_dives(self) -> bool:
+        """In the root: if any better solution would end the search, or if the best is far off.
+
+        Cuts close most of a wide gap, so with those it says little of the best solution.
+        """
+        monitor, options = self._monitor, self._monitor.options
+        if monitor.nodes > 1 or not options.heuristic_share or options.cut_families:
+            return False
+        bound = monitor.rounded(monitor.bound.value)
+        is_last_step = bound + monitor.step >= monitor.incumbent
+        return is_last_step or not monitor.meets(bound, monitor.incumbent, _WIDE_GAP)
 
     def offer(
         self,

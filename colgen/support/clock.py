@@ -111,14 +111,27 @@ class Clock:
 
 
 class _Limit(float):
-    """The seconds that remain on a ``WorkClock``, with its work.
+    """What is left of a ``WorkClock``: its seconds, or else its work if that is less.
 
     To any other code this is a plain number. So it passes through ``time_limit`` options, and the
     clock that is made of it again takes up the work where the first one left off.
     """
 
+    seconds: float
     work_left: float
     budget: float
+
+    @classmethod
+    def of(cls, seconds: float, work_left: float, budget: float) -> _Limit:
+        limit = cls(min(seconds, work_left))
+        limit.seconds, limit.work_left, limit.budget = seconds, work_left, budget
+        return limit
+
+    def __add__(self, more: float) -> float:
+        """More work, within the same seconds. Where no work is counted, it is a plain sum."""
+        if self.work_left == math.inf or not isinstance(more, int | float):
+            return float(self) + more
+        return _Limit.of(self.seconds, self.work_left + more, self.budget + more)
 
 
 class WorkClock(Clock):
@@ -128,7 +141,7 @@ class WorkClock(Clock):
     """
 
     def __init__(self, limit: float | None = None, *, within: Clock | None = None) -> None:
-        super().__init__(limit, within=within)
+        super().__init__(limit.seconds if isinstance(limit, _Limit) else limit, within=within)
         self._meter = own_meter()
         self._first_tick = self._meter.ticks
         self._allowed, self._planned = math.inf, float(self._limit)
@@ -136,10 +149,8 @@ class WorkClock(Clock):
             self._allowed, self._planned = limit.work_left, limit.budget
 
     def _limit_of(self, seconds: float, work: float = math.inf) -> _Limit:
-        limit = _Limit(seconds)
-        limit.work_left = min(work, self.work_left)
-        limit.budget = limit.work_left if work < math.inf else self.budget
-        return limit
+        work_left = min(work, self.work_left)
+        return _Limit.of(seconds, work_left, work_left if work < math.inf else self.budget)
 
     @property
     def expired(self) -> bool:

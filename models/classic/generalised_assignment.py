@@ -25,7 +25,7 @@ from ._numbers import Numbers
 
 __all__ = ["Instance", "read", "solve"]
 
-_MOST_LISTED, _PAIRS_PER_JOB, _LEAST_SECONDS = 300, 3, 1.0
+_MOST_LISTED, _PAIRS_PER_JOB, _EXTRA_SECONDS = 300, 3, 1.0
 
 
 class Instance(NamedTuple):
@@ -102,7 +102,7 @@ def _likely_pairs(instance: Instance, agents: list[_Agent], node: colgen.SearchN
         room: (agent_of == np.arange(room.size)[:, None]) * instance.weights[agent_of, job_of],
     }
     compact.add_variables("does", instance.costs[agent_of, job_of], entries, upper=1, integer=True)
-    seconds = max(node.time_left, _LEAST_SECONDS)
+    seconds = node.time_left + _EXTRA_SECONDS
     if found := colgen.solve(compact, integer=True, time_limit=seconds).solution:
         used[:] = False
         used[agent_of, job_of] = found.static
