@@ -6,11 +6,13 @@
     subject to  sum_p a_ip x_p >= orders_i    for each width i    (dual u_i)
 
 A pattern ``p`` cuts ``a_ip`` pieces of width ``i``. Its reduced cost is ``1 - sum_i u_i a_ip``,
-so pricing is a knapsack. Further knapsacks over the widths that are left save most rounds.
+so pricing is a knapsack. Further knapsacks over the widths that are left save most rounds. A
+heuristic comes first, which finds many good patterns of up to four pieces for the price of one.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from os import PathLike
 from typing import NamedTuple, Unpack
 
@@ -24,6 +26,10 @@ from ._numbers import Numbers
 __all__ = ["Instance", "read", "solve"]
 
 _PATTERNS_PER_ROUND = 6
+_MOST_PAIRED, _MOST_TRIED = (
+    1000,
+    400,
+)  # Widths whose pairs are listed, and fours that are tried.
 
 
 class Instance(NamedTuple):
@@ -62,6 +68,32 @@ def disjoint_patterns(
     return found
 
 
+class _Fours:
+    """Patterns of up to four pieces: each pair of pieces with the best pair that fits beside it."""
+
+    def __init__(self, widths: np.ndarray, roll_width: float) -> None:
+        with_none, room = np.append(widths, 0), colgen.with_margin(roll_width)
+        pairs = np.column_stack(np.triu_indices(len(with_none)))
+        lengths = with_none[pairs].sum(axis=1)
+        order = lengths.argsort(kind="stable")[: np.count_nonzero(lengths <= room)]
+        self._pairs = pairs[order]
+        self._last_fitting = lengths[order].searchsorted(room - lengths[order], "right") - 1
+
+    def paying(self, prices: np.ndarray) -> Iterator[np.ndarray]:
+        """The best first. Each has at most two widths of those before it, so that they differ."""
+        none, used = len(prices), set[int]()
+        worth = np.append(prices, 0)[self._pairs.T].sum(axis=0)
+        is_record = worth == np.maximum.accumulate(worth)
+        partner = np.maximum.accumulate(is_record * np.arange(len(worth)))[self._last_fitting]
+        totals = worth + worth[partner]
+        best = (totals > 1).nonzero()[0]
+        best = best[(-totals[best]).argsort(kind="stable")[:_MOST_TRIED]]
+        for pieces in np.hstack([self._pairs[best], self._pairs[partner[best]]]).tolist():
+            if len(used.intersection(pieces) - {none}) <= 2:
+                used.update(pieces)
+                yield np.bincount(pieces, minlength=none + 1)[:none]
+
+
 def solve(instance: Instance, **options: Unpack[colgen.OptionKeywords]) -> colgen.Result:
     """Solve the LP, or with ``integer=True`` cut whole rolls. A column's ``data`` is its counts."""
     master = colgen.Master(integral_objective=True)
@@ -74,7 +106,13 @@ def solve(instance: Instance, **options: Unpack[colgen.OptionKeywords]) -> colge
         found = disjoint_patterns(duals[demand], instance.widths, instance.roll_width)
         return [pattern(counts) for counts in found]
 
-    if "columns" not in options and np.all(np.asarray(instance.widths) > 0):
+    are_positive = np.all(np.asarray(instance.widths) > 0)
+    oracles: list[colgen.Oracle] = [best_patterns]
+    if are_positive and len(instance.widths) <= _MOST_PAIRED and 0 < instance.roll_width < np.inf:
+        fours = _Fours(instance.widths, instance.roll_width)
+        oracles.append(colgen.heuristic(lambda duals: map(pattern, fours.paying(duals[demand]))))
+    if "columns" not in options and are_positive:
         copies = colgen.with_margin(instance.roll_width) // np.array(instance.widths)
         options["columns"] = map(pattern, np.diag(copies))
-    return colgen.solve(master, best_patterns, **options)
+    options.setdefault("smoothing", 0)  # With so many patterns in a round, it saves no rounds.
+    return colgen.solve(master, oracles, **options)
