@@ -100,10 +100,13 @@ class Oracles:
     def __init__(self, restricted: RestrictedMaster, executor: Executor | None) -> None:
         self._restricted, self._layout = restricted, restricted.layout
         self._blocks = restricted.layout.blocks
-        if all(isinstance(block, BuiltInBlock) for block in self._blocks):
-            executor = None  # Ours learn from call to call, which a copy in a worker would not.
-        self._executor = executor
-        self._sent = [[shared(executor, each) for each in b.oracles] for b in self._blocks]
+        # Our own oracles learn from call to call, which a copy in a worker would not.
+        self._sent = {
+            number: [shared(executor, each) for each in block.oracles]
+            for number, block in enumerate(self._blocks)
+            if not isinstance(block, BuiltInBlock)
+        }
+        self._executor = executor if self._sent else None
         self.stages = max((len(block.oracles) for block in self._blocks), default=1)
         self.requests = Requests(restricted)
         self.blocks_reading_cuts: set[int] = set()
@@ -168,15 +171,22 @@ class Oracles:
         assert self._executor is not None
         patience, submit = clock.lasting(clock.remaining + _GRACE_SECONDS), self._executor.submit
         with self.timed():
-            futures = [submit(ask, self._sent[each.block][stage], each.duals) for each in requests]
+            futures = {
+                at: submit(ask, self._sent[each.block][stage], each.duals)
+                for at, each in enumerate(requests)
+                if each.block in self._sent
+            }
         try:
-            for future, request in zip(futures, requests, strict=True):
+            for at, request in enumerate(requests):
+                if (future := futures.get(at)) is None:
+                    yield from self._in_turn(stage, [request], clock)
+                    continue
                 with self.timed():
                     done = is_done_in_time(future, patience)
                 yield future.result() if done else Reply([], _no_claim(request.duals))
         finally:
             clock.cancel()  # What still runs has no reader any more.
-            for future in futures:
+            for future in futures.values():
                 future.cancel()
 
     def _note(self, block: int, stage: int, reply: Reply) -> None:

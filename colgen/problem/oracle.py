@@ -170,7 +170,10 @@ class BuiltInBlock(Block):
 
 
 def may_run_beside(part: object) -> bool:
-    """Whether a block, a rule, a family of cuts or a heuristic is ours, and safe in threads."""
+    """Whether a block, a rule, a family of cuts or a heuristic is ours, and safe in threads.
+
+    A part says so by its ``runs_beside``. A user's subclass would inherit that, so it never counts.
+    """
     is_ours = type(part).__module__.startswith("colgen.")
     return is_ours and getattr(part, "runs_beside", False)
 

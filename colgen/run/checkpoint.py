@@ -25,7 +25,7 @@ from ..problem.oracle import BuiltInBlock
 from ..problem.packing import Packed, pack_matrix
 from ..problem.result import Iteration
 from ..search.engine import Engine
-from ..search.tree import SavedTree
+from ..search.tree import SavedTree, warn_of_new_tree
 from ..support.arrays import Floats, Ints, digest_of
 from ..support.files import PathLike, replacing
 from .saved_tree import NotOurs, read_tree, written_tree
@@ -142,13 +142,13 @@ def write_checkpoint(
 def _with_tree(saved: Saved, text: object, engine: Engine, rule: BranchingRule | None) -> Saved:
     written = _decode(text)
     if written["premises"] != _premises(engine):
-        warnings.warn(
-            "The checkpoint's search tree was made under other options or bounds, and starts anew",
-            InputWarning,
-            stacklevel=2,
-        )
+        warn_of_new_tree("it was made under other options or bounds")
         return saved
-    tree = read_tree(written, engine.layout.stated, rule)
+    try:
+        tree = read_tree(written, engine.layout.stated, rule)
+    except NotOurs:
+        warn_of_new_tree("it was made by another branching rule")
+        return saved
     return saved._replace(tree=tree, incumbent=float(written["incumbent"]))
 
 
@@ -159,7 +159,7 @@ def _without_columns(saved: Saved, path: PathLike) -> Saved:
         stacklevel=2,
     )
     none = np.empty(0, np.int64)
-    return Saved(saved.columns.take(none), none, saved.history, None)
+    return Saved(saved.columns.take(none), none, [], None)
 
 
 def _read(path: PathLike, engine: Engine, rule: BranchingRule | None) -> Saved:

@@ -28,7 +28,7 @@ from ..search.branching import OriginalVariables
 from ..search.engine import Engine, LooseColumns
 from ..search.head_starts import take_head_starts
 from ..search.integer_search import IntegerSearch
-from ..search.tree import SavedTree
+from ..search.tree import SavedTree, warn_of_new_tree
 from ..support.arrays import vector
 from ..support.clock import WorkClock
 from ..support.files import PathLike, check_writable
@@ -154,7 +154,7 @@ class _Run:
             workers = workers_for(problem, self._monitor.whole_clock)
         if workers is None:
             return IntegerSearch(engine, self._rule)
-        engine.may_fork = problem.is_all_ours and engine.restricted.can_fork
+        engine.allow_forks(problem.is_all_ours)
         return IntegerSearch(engine, self._rule, Spreading(engine, workers).exhaust)
 
     def _saved_tree(self) -> SavedTree | None:
@@ -174,9 +174,13 @@ class _Run:
             static, used, values = saved.best
             if self._proposals.is_whole(static, indices[used], values):
                 self._proposals.submit(static, indices[used], values)
+        if self._search is None or saved.tree is None:
+            return
         # The tree has only the nodes that can beat the saved solution.
-        if self._search and self._monitor.meets(saved.incumbent, self._monitor.incumbent):
+        if self._monitor.meets(saved.incumbent, self._monitor.incumbent):
             self._search.tree.resumed = saved.tree
+        else:
+            warn_of_new_tree("its solution is not feasible any more")
 
     def _take_start(
         self, start: Mapping[Variables, ArrayLike], used: list[tuple[Column, float]]

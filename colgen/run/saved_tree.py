@@ -29,7 +29,7 @@ class SavesItsOwn(Protocol):
 
 
 class NotOurs(Exception):
-    """A restriction is of the user's own making."""
+    """A restriction is of the user's own making, or of a rule that this solve does not have."""
 
 
 def _written(each: object, rule: BranchingRule | None) -> Sequence[object]:
@@ -62,7 +62,9 @@ def _read(written: Sequence[Any], master: Statement, rule: BranchingRule | None)
             return ColumnCount(block=block, within=bounds, lower=lower, upper=upper)
         case "cut", name, originals, lower, upper:
             return Cut(name=name, originals=originals, lower=lower, upper=upper)
-        case "of the rule", own if isinstance(rule, SavesItsOwn):
+        case "of the rule", own:
+            if not isinstance(rule, SavesItsOwn):
+                raise NotOurs
             return rule.read(own)
     raise ValueError(written)
 

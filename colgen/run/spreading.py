@@ -9,8 +9,9 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -49,9 +50,8 @@ class Spreading:
 
     def exhaust(self, tree: SearchTree) -> None:
         """Search here until there are subtrees to hand out, and again if the workers fail."""
-        clock = self._monitor.whole_clock
         if self._failures < _MOST_FAILURES:
-            if tree.search(until=lambda: len(tree.open) > 0 and clock.spent >= _LEAST_WORK):
+            if tree.search(until=partial(self._is_due, tree)):
                 return
             tree.put_back()
             try:
@@ -64,6 +64,11 @@ class Spreading:
                     failure.__cause__,
                 )
         tree.search()
+
+    def _is_due(self, tree: SearchTree) -> bool:
+        """The seconds count too, since the work of a user's oracle is not known."""
+        clock = self._monitor.whole_clock
+        return len(tree.open) > 0 and max(clock.spent, clock.elapsed) >= _LEAST_WORK
 
     def _hand_out(self, tree: SearchTree) -> None:
         own_start = warm_start_of(self._engine)
@@ -84,10 +89,18 @@ class Spreading:
                     self._monitor.check_limits()
 
     def _recall(self, tree: SearchTree) -> None:
-        for future, (node, _) in self._running.items():
+        """Take back all nodes, and the solutions of the reports that have not been read."""
+        running, self._running = self._running, {}
+        for future, (node, _) in running.items():
             future.cancel()
             tree.open.push(node)
-        self._running.clear()
+        for future in running:
+            if future.done() and not future.cancelled() and future.exception() is None:
+                self._take_solution(self._workers.report(future))
+
+    def _take_solution(self, report: Report) -> None:
+        if report.best is not None:
+            self._engine.submit(report.best)
 
     def _task(self, node: Node, warm_start: WarmStart, is_short: bool) -> Task:
         engine, monitor = self._engine, self._monitor
@@ -130,14 +143,13 @@ class Spreading:
             node, task = self._running[future]
             try:
                 report = self._workers.report(future)
-            except (Exception, CancelledError) as error:
+            except Exception as error:
                 tree.open.push(self._running.pop(future)[0])
                 self._failures += 1
                 if self._failures >= _MOST_FAILURES:
                     raise WorkersFailed from error
                 continue
-            if report.best is not None:
-                self._engine.submit(report.best)
+            self._take_solution(report)
             self._replace(tree, node, report)
             del self._running[future]
             self._take_figures(tree, task, report)

@@ -27,7 +27,6 @@ from ..search.engine import Engine, LooseColumns, LooseSolution
 from ..search.experience import Experience
 from ..search.tree import SearchTree
 from ..support.clock import Clock, WorkClock
-from ..support.memory import OutOfMemory
 from ..support.work import charge
 
 _LONGEST_DIVE = 4  # Times a task's work. With a single open node, there is nothing to share sooner.
@@ -59,6 +58,7 @@ class WarmStart(NamedTuple):
 
 class Task(NamedTuple):
     node: Node
+    """A detached copy, which the task may change."""
     warm_start: WarmStart
     shared: LooseColumns
     """Columns that other subtrees have lately used."""
@@ -119,23 +119,22 @@ def _load(engine: Engine, task: Task, node: Node) -> None:
 def search_subtree(problem: Problem, task: Task, within: Clock | None = None) -> Report:
     """It pauses for its work, or for a better solution. ``within`` can cancel it."""
     clock = WorkClock(task.seconds, within=within)
-    charge(task.work_before)
+    charge(task.work_before)  # The heuristics' share is one of all the search's work.
     with closing(Engine.of(*problem[:3], clock)) as engine:
-        monitor, node, stop = engine.monitor, task.node.detached(), None
-        engine.may_fork = problem.is_all_ours and engine.restricted.can_fork
+        monitor, node, stop = engine.monitor, task.node, None
+        engine.allow_forks(problem.is_all_ours)
         _load(engine, task, node)
         tree, given = SearchTree(engine, problem.rule, node), monitor.best
 
         def should_pause() -> bool:
             work = task.work if len(tree.open) else _LONGEST_DIVE * task.work
-            return monitor.best is not given or clock.spent - task.work_before >= work
+            effort = max(clock.spent - task.work_before, clock.elapsed)  # For a slow oracle.
+            return monitor.best is not given or effort >= work
 
         try:
             tree.search(math.inf, should_pause)
         except Stop as limit:
             stop = limit.status, limit.message
-        except OutOfMemory as limit:
-            stop = Status.MEMORY_LIMIT, str(limit)
         tree.background.finish()
         point = monitor.latest
         in_use = np.empty(0, np.int64) if point is None else point.members[point.values > 0]

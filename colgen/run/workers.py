@@ -6,7 +6,7 @@ import threading
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
 from typing import Any, Protocol
 
@@ -80,6 +80,10 @@ class ProcessWorkers:
     def __init__(self, problem: Problem, executor: Executor) -> None:
         self._problem, self._executor = problem, executor
         self._count, self._counted = 0, Clock(0)
+        if isinstance(executor, ProcessPoolExecutor):
+            # A pool forks at its first task, which must come before any thread of ours has a lock.
+            with suppress(RuntimeError):  # One that is broken or shut down is dealt with later.
+                executor.submit(int)
 
     @property
     def count(self) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..generation.monitor import Stop
 from ..support.clock import Clock, WorkClock
+from ..support.memory import OutOfMemory
 from ..support.threads import crew
 from ..support.work import charge
 from .engine import Engine, LooseColumns, LooseSolution
@@ -45,17 +46,17 @@ class Background:
         restricted, known = engine.restricted.fork(), len(engine.restricted.pool)
         best, experience = engine.loose_best(), engine.proposals.experience.copy()
         credit, spent = engine.proposals.credit(), whole.spent
-        experience.heuristic_work -= (_MORE_WORK - 1) * credit
+        experience.heuristic_work -= (_MORE_WORK - 1) * credit  # The copy's credit rises by this.
         until_finished = self._until_finished = whole.lasting(whole.remaining)
 
         def beside() -> tuple[LooseColumns, LooseSolution | None]:
             clock = WorkClock(until_finished.remaining, within=until_finished)
-            charge(spent)
+            charge(spent)  # The heuristics' share is one of all the search's work.
             with closing(Engine(restricted, engine.monitor.options, clock)) as own:
                 own.proposals.experience = experience
                 if best is not None:
                     own.submit(best)
-                with suppress(Stop, KeyboardInterrupt):  # That is how a cancelled clock ends it.
+                with suppress(Stop, OutOfMemory, KeyboardInterrupt):  # The last is for a cancel.
                     job(own)
                 return own.loose(np.arange(known, len(restricted.pool))), own.loose_best()
 

@@ -72,6 +72,9 @@ class Engine:
         restricted = RestrictedMaster(layout, backend, options.row_tolerance)
         return cls(restricted, options, clock, watcher)
 
+    def allow_forks(self, is_all_ours: bool) -> None:
+        self.may_fork = is_all_ours and self.restricted.can_fork
+
     def close(self) -> None:
         self.restricted.backend.close()
 

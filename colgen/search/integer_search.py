@@ -53,16 +53,21 @@ class IntegerSearch:
     def _search_with_reserve(self) -> None:
         monitor = self._monitor
         try:
-            self._exhaust(self._tree)
+            self._search_whole_tree()
         except Stop as stop:
-            self._tree.background.finish()
             if monitor.best is not None or stop.status == Status.INTERRUPTED:
                 raise
             self._proposals.use_what_there_is()
             monitor.release_reserve()
             if stop.status != Status.TIME_LIMIT or monitor.clock.expired:
                 raise
+            self._search_whole_tree()
+
+    def _search_whole_tree(self) -> None:
+        try:
             self._exhaust(self._tree)
+        finally:
+            self._tree.background.finish()
 
     def _seek_any_solution(self) -> None:
         """With an unbounded relaxation, the problem is unbounded if it has any solution."""

@@ -13,10 +13,13 @@ import numpy as np
 from ..errors import InputWarning
 from ..generation.cutting import Cutting
 from ..generation.loop import Outcome
+from ..generation.monitor import Stop
 from ..lp import entering
 from ..lp.node import Node
 from ..lp.restricted import Point
 from ..problem.extensions import BranchingRule
+from ..problem.status import Status
+from ..support.memory import OutOfMemory
 from ..support.tolerances import INTEGRALITY
 from .background import Background
 from .engine import Engine
@@ -37,6 +40,11 @@ class SavedTree(NamedTuple):
     nodes: Sequence[Node]
     root_bound: float
     trusts_solver: bool
+
+
+def warn_of_new_tree(reason: str) -> None:
+    message = f"The checkpoint's search tree is left aside and starts anew: {reason}"
+    warnings.warn(message, InputWarning, stacklevel=3)
 
 
 class SearchTree:
@@ -70,7 +78,7 @@ class SearchTree:
         self.root: Point | None = None
         self.resumed: SavedTree | None = None
 
-    def search(self, most_nodes: float = math.inf, until: Callable[[], bool] = bool) -> bool:
+    def search(self, most_nodes: float = math.inf, until: Callable[[], bool] | None = None) -> bool:
         """Returns whether the tree was exhausted within so many more nodes.
 
         ``until`` is asked after each node whether to pause.
@@ -84,11 +92,14 @@ class SearchTree:
             if limit is not None and monitor.nodes >= limit:
                 raise monitor.out_of_nodes()
             self.open.state_bound(node)
-            with self._proposals.counted(self._is_out_of_turn(node)):
-                children = self._visit(node)
+            try:
+                with self._proposals.counted(self._is_out_of_turn(node)):
+                    children = self._visit(node)
+            except OutOfMemory as limit_reached:
+                raise Stop(Status.MEMORY_LIMIT, str(limit_reached)) from None
             self._replace(node, children)
             self.open.state_bound(self._node)
-            if self._node is not None and until():
+            if self._node is not None and until and until():
                 return False
         self.open.state_bound()
         return True
@@ -139,12 +150,7 @@ class SearchTree:
             self._monitor.bound.raise_whole_by_saved_tree(bound, saved.trusts_solver)
             return
         self.resumed = None
-        warnings.warn(
-            "The root's bound is not what it was in the checkpoint, so the problem seems to have "
-            "changed. The search tree starts anew",
-            InputWarning,
-            stacklevel=2,
-        )
+        warn_of_new_tree("the root's bound is weaker than it was, so the problem has changed")
 
     def _good_enough(self, point: Point, bound: float) -> bool:
         return self._cut_off(bound) or self._monitor.meets(bound, point.objective)

@@ -3,11 +3,20 @@
 A step that plans its effort reads ``spent`` and ``budget``, and gives its parts a ``share``. On a
 plain ``Clock`` those are in seconds. On a ``WorkClock`` they are in work, so that the same steps
 are taken in every run, and the seconds only say when the whole solve must end.
+
+=========================== ===================== =======================================
+to                          in seconds            in effort, which is work if it is counted
+=========================== ===================== =======================================
+look back                   ``elapsed``           ``spent``
+look ahead                  ``remaining``         ``budget``
+make a clock for one step   ``lasting``           ``allowing``, ``share``
+=========================== ===================== =======================================
 """
 
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -20,6 +29,8 @@ _LEAST_BUDGET = 0.1  # Of the limit. A quick machine has time left when the plan
 
 oracle_clock: ContextVar[Clock | None] = ContextVar("oracle_clock", default=None)
 """While the engine calls an oracle, the clock of that solve."""
+abandoned: ContextVar[tuple[threading.Event, ...]] = ContextVar("abandoned", default=())
+"""In tasks that run side by side, what is set once their results have no reader any more."""
 
 
 class OutOfTime(BaseException):
@@ -86,10 +97,10 @@ class Clock:
 
     def share(self, fraction: float) -> Clock:
         """The same for this part of the budget."""
-        return self.allowing(fraction * self.budget)
+        return self.allowing(fraction * self.budget if fraction else 0.0)
 
     def lasting(self, seconds: float) -> Clock:
-        """A new clock that may outlast this one, but is cancelled with it."""
+        """A new clock that counts no work. It may outlast this one, but is cancelled with it."""
         return Clock(seconds, within=self)
 
     @contextmanager
@@ -132,6 +143,8 @@ class _Limit(float):
         if self.work_left == math.inf or not isinstance(more, int | float):
             return float(self) + more
         return _Limit.of(self.seconds, self.work_left + more, self.budget + more)
+
+    __radd__ = __add__
 
 
 class WorkClock(Clock):
@@ -185,4 +198,6 @@ def check_time() -> None:
     """For long searches to call now and then. It does nothing outside an oracle's call."""
     clock = oracle_clock.get()
     if clock is not None and (clock.expired or clock.cancelled):
+        raise OutOfTime
+    if any(each.is_set() for each in abandoned.get()):
         raise OutOfTime

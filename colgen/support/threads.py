@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 from ..errors import InputError
+from .clock import abandoned
 from .work import charge, own_meter
 
 Result = TypeVar("Result")
@@ -67,31 +69,43 @@ class Crew:
     def side_by_side(
         self, tasks: Sequence[Callable[[], Result]], most_threads: int | None = None
     ) -> list[Result]:
-        """The tasks' results. The caller takes part, and is charged all their work."""
-        waiting, results, lock = list(enumerate(tasks))[::-1], {}, threading.Lock()
+        """The tasks' results. The caller takes part, and is charged all their work.
+
+        The first error stops the other tasks, and is raised once they have ended.
+        """
+        waiting, results = deque(enumerate(tasks)), {}
+        failed, errors = threading.Event(), list[BaseException]()
 
         def take_tasks() -> float:
             meter = own_meter()
             before = meter.ticks
-            try:
-                while True:
-                    with lock:
-                        if not waiting:
-                            return meter.since(before)
-                        number, task = waiting.pop()
+            while not failed.is_set():
+                try:
+                    number, task = waiting.popleft()
+                except IndexError:
+                    break
+                try:
                     results[number] = task()
-            finally:
-                with lock:  # After an error, no further task begins.
-                    waiting.clear()
+                except BaseException as error:
+                    errors.append(error)
+                    failed.set()
+            return meter.since(before)
 
-        others = [each for _ in tasks[1:most_threads] if (each := self.start(take_tasks))]
+        outer = abandoned.set((*abandoned.get(), failed))
+        others: list[Future[float]] = []
         try:
+            others += (each for _ in tasks[1:most_threads] if (each := self.start(take_tasks)))
             take_tasks()
-        except Exception:  # Not so on Ctrl-C, which must not wait for a long search.
+            wait(others)
+        except BaseException:  # Ctrl-C, while the caller starts the others or waits for them.
+            failed.set()
             wait(others)
             raise
-        for other in others:
-            charge(other.result())
+        finally:
+            abandoned.reset(outer)
+        if errors:
+            raise next((each for each in errors if type(each) is KeyboardInterrupt), errors[0])
+        charge(sum(other.result() for other in others))
         return [results[number] for number in range(len(tasks))]
 
     @contextmanager

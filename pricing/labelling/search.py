@@ -146,7 +146,12 @@ class PathSearch:
         return np.append(np.zeros(bit >> 6, np.uint64), np.uint64(1 << (bit & 63)))
 
     def _directions(
-        self, memory: Memory, terms: Terms, passes: Passes | None, below: float
+        self,
+        memory: Memory,
+        terms: Terms,
+        passes: Passes | None,
+        below: float,
+        may_mirror: bool = True,
     ) -> tuple[Direction, Direction, bool]:
         """The searches from the source and from the target, and whether they are mirror images.
 
@@ -163,7 +168,8 @@ class PathSearch:
         room = max(SETTINGS.first_room, self.labels_made)
         rules, memory = _with_counts(self.rules, terms), _with_together(memory, terms)
         use, lower, upper, ends = rules.use, rules.lower, rules.upper, (rules.source, rules.target)
-        if (even := self.even_weights(terms)) is not None and rules.mirror is not None:
+        even = self.even_weights(terms) if may_mirror else None
+        if even is not None and rules.mirror is not None:
             terms, use = terms._replace(weights=even), rules.mirror[1]
         visits, visits_back, weights = visits_of(rules, memory, terms)
         if (lower[ends, :] > upper[ends, :]).any():
@@ -274,9 +280,15 @@ class PathSearch:
     def _completions(
         self, memory: Memory, terms: Terms, passes: Passes | None, below: float, most: int
     ) -> tuple[Bools, Labels] | None:
-        """The links on paths below a cost, and the labels from the target that complete those."""
-        forth, back, mirrored = self._directions(memory, terms, passes, below)
-        halfway, usable = self._halfway(forth, mirrored), np.zeros(len(forth.weights), bool)
+        """The links on paths below a cost, and the labels from the target that complete those.
+
+        A relaxation may find them. Mirroring shifts weights and uses between a path's links, so it
+        must mirror only if this search does, or its labels would not fit those of the listing.
+        """
+        search: PathSearch = self._for_bounds()
+        may_mirror = self.even_weights(terms) is not None
+        forth, back, mirrored = search._directions(memory, terms, passes, below, may_mirror)
+        halfway, usable = search._halfway(forth, mirrored), np.zeros(len(forth.weights), bool)
         try:
             # Each of three searches is bounded by the one before. The last covers whole paths, so
             # it completes a label over just those links that lie on a path below the cost.
@@ -307,7 +319,7 @@ class PathSearch:
         if passes is not None and _passes_suffice(memory, terms):
             return Within(passes.through < below, None)
         memory = _with_together(memory, terms)
-        found = self._for_bounds()._completions(memory, terms, passes, below, most_labels)  # noqa: SLF001
+        found = self._completions(memory, terms, passes, below, most_labels)
         if found is None:
             return None
         usable, backward = found

@@ -103,6 +103,11 @@ def test_a_share_of_work_ends_by_work_and_passes_through_a_limit():
     assert (whole.budget, whole.expired) == (100, False)
 
 
+@pytest.mark.parametrize("kind", [clock.Clock, clock.WorkClock])
+def test_no_share_of_an_endless_clock_is_nothing(kind):
+    assert kind().share(0.0).expired
+
+
 @pytest.mark.parametrize("option", [{"threads": 0}, {"threads": 1.5}, {"seed": -1}, {"seed": "a"}])
 def test_bad_threads_and_seeds(option):
     with pytest.raises(colgen.InputError, match=next(iter(option))):

@@ -74,10 +74,13 @@ class Remaining(OnPaths):
     pending: Future[Within | None] | None = None
     """A fixing in this node or above it that another thread is still working out."""
 
+    def without_pending(self) -> Remaining:
+        """As if the pending fixing had never begun, so that the next one is not put off."""
+        return attrs.evolve(self, pending=None, gap=math.inf, listing_gap=math.inf)
+
     def __getstate__(self) -> dict[str, object]:
-        """Another process does without a fixing that is still pending."""
-        anew = {"pending": None, "gap": math.inf, "listing_gap": math.inf} if self.pending else {}
-        return vars(self) | anew
+        """A future cannot go to another process."""
+        return vars(self if self.pending is None else self.without_pending())
 
     def __repr__(self) -> str:
         listed = "" if self.listed is None else f", {len(self.listed)} listed routes"

@@ -87,7 +87,7 @@ def _with_finished(left: Remaining) -> Remaining:
     try:
         return _narrowed(attrs.evolve(left, pending=None), left.pending.result())
     except OutOfTime:
-        return attrs.evolve(left, pending=None, gap=math.inf, listing_gap=math.inf)
+        return left.without_pending()
 
 
 class RouteOracles(ABC):

@@ -3,6 +3,7 @@
 import platform
 import re
 
+import igraph
 import numba
 import numpy as np
 import psutil
@@ -10,7 +11,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import colgen
 from colgen.models.classic import vehicle_routing
+from colgen.pricing import PathBlock
 from colgen.pricing.labelling import relaxing
 from colgen.pricing.labelling.extension import extend_labels
 from colgen.pricing.labelling.search import PathSearch
@@ -23,6 +26,42 @@ def test_leaving_the_load_out_loses_no_route(seed, start):
     instance = draw_routing(seed, customers=8)
     result = vehicle_routing.solve(instance, **({} if start else NO_START))
     assert (result.status, result.objective) == ("optimal", pytest.approx(least_distance(instance)))
+
+
+@pytest.mark.parametrize("load_first", [True, False])
+def test_a_relaxation_lists_what_the_plain_search_lists(monkeypatch, load_first):
+    """With the load alone, each route is the same in reverse, and with the windows it is not."""
+    compared = []
+
+    def within(search, *given):
+        both = [PathSearch.within(each, *given) for each in (search, PathSearch(search.rules))]
+        if search._for_bounds() is not search and all(each.paths is not None for each in both):
+            compared.append([sorted(links.tolist() for links in each.paths) for each in both])
+        return both[0]
+
+    monkeypatch.setattr(relaxing.RelaxingSearch, "within", within)
+    for seed in range(16):
+        instance = draw_routing(seed, customers=10)
+        if load_first:
+            instance = instance._replace(ready=0 * instance.ready, due=instance.due + 30)
+        else:
+            instance = instance._replace(capacity=4.5)
+        distances, demands, ready, due, service, _, capacity = instance
+        tails, heads = np.nonzero(~np.eye(11, dtype=bool))
+        graph = igraph.Graph(11, np.column_stack([tails, heads]).tolist(), directed=True)
+        master = colgen.Master()
+        covers = {master.add_rows("visits", 1, 1, size=10): range(1, 11)}
+        vans = PathBlock(graph, 0, 0, costs=distances[tails, heads], covers=covers)
+        resources = [
+            (demands[heads], 0, capacity),
+            ((distances.T + service).T[tails, heads], ready, due),
+        ]
+        for resource in resources if load_first else resources[::-1]:
+            vans.add_resource(*resource)
+        result = colgen.solve(master, vans, integer=True, threads=1)
+        assert result.objective == pytest.approx(least_distance(instance))
+    assert compared
+    assert all(relaxed == plain for relaxed, plain in compared)
 
 
 def test_the_load_is_left_out_only_while_it_does_not_bind(monkeypatch):

@@ -14,7 +14,7 @@ from colgen.lp.backends.highs import HighsBackend
 from colgen.pricing.graphs.paths import Paths
 from colgen.problem.program import Program
 from colgen.support.arrays import Floats, Ints, owners, totals
-from colgen.support.clock import Clock
+from colgen.support.clock import Clock, WorkClock
 
 from .branches import Branch
 from .catalogue import Catalogue
@@ -24,7 +24,7 @@ from .mip_builder import solve_mip
 from .plans import Goal, Plan
 
 _DRIFT = 2e-7  # The most that a link's flow may be off in a new plan, in mean demands.
-_COMPLETION_SECONDS = 2.0  # For the LP at fixed levels, which may run after the time limit.
+_COMPLETION_WORK = 2.0  # For the LP at fixed levels, which may run after the time limit.
 _QUICK_GAP = 1e-5  # Well below the gap of a proof, as many small gains must add up.
 _QUICK = {  # On a small program with a good start, these take three quarters of HiGHS's time.
     "mip_allow_restart": False,
@@ -206,7 +206,7 @@ class PartialMip:
         )
         with HighsBackend() as backend:
             backend.load(fixed)
-            answer = backend.solve(Clock(_COMPLETION_SECONDS))
+            answer = backend.solve(WorkClock().allowing(_COMPLETION_WORK))
         return answer.values if answer.verdict == "optimal" else values
 
     def _read(self, values: Floats) -> Plan | None:
