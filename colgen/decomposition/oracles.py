@@ -12,9 +12,9 @@ from ..lp.certificates import ROUNDING
 from ..problem.column import Column
 from ..problem.decisions import OriginalBound
 from ..problem.duals import Duals
-from ..problem.oracle import Block, Priced
+from ..problem.oracle import Block, KnownBlock, Priced
 from ..problem.rows import Rows
-from ..support.arrays import Floats, owners, totals
+from ..support.arrays import Floats, digest_of, owners, totals
 from ..support.clock import Clock
 from .blocks import CompactBlock
 from .implications import is_bounded, may_be_zero, switch_of
@@ -92,7 +92,15 @@ class BlockOracle:
         program, copies = self._program, self._copies
         mixed = not (is_bounded(program) and program.integer.all())
         lower = copies if self._switch is None else 0
-        return Block(self, lower=lower, upper=copies, name=self._name, mixed=mixed)
+        return KnownBlock(
+            self, lower=lower, upper=copies, name=self._name, mixed=mixed, digest=self._digest
+        )
+
+    def _digest(self) -> str:
+        own, matrix = self._program, self._program.matrix
+        bounds = own.lower, own.upper, own.row_lower, own.row_upper, own.integer
+        linking = self._variable, self._row, self._value
+        return digest_of(own.costs, matrix.indptr, matrix.indices, matrix.data, *bounds, *linking)
 
     def idle_columns(self) -> list[Column]:
         """The column of a copy that does nothing, if it needs one and may."""

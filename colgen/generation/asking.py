@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import closing, contextmanager
 from functools import partial
 from time import perf_counter
@@ -115,8 +116,11 @@ class Oracles:
         self.calls: Counter[tuple[int, int]] = Counter()
         self.calls_with_none: Counter[tuple[int, int]] = Counter()
 
-    def leave_executor(self) -> None:
+    def leave_executor(self, cause: BaseException | None) -> None:
         """From now on, call the oracles in this process."""
+        logging.getLogger("colgen").warning(
+            "The workers have failed, so this process goes on alone: %r", cause
+        )
         self._executor = None
 
     def name(self, block: int, stage: int) -> str:
@@ -168,22 +172,26 @@ class Oracles:
     def _on_executor(
         self, stage: int, requests: list[PricingRequest], clock: Clock
     ) -> Generator[Reply]:
-        assert self._executor is not None
-        patience, submit = clock.lasting(clock.remaining + _GRACE_SECONDS), self._executor.submit
-        with self.timed():
-            futures = {
-                at: submit(ask, self._sent[each.block][stage], each.duals)
-                for at, each in enumerate(requests)
-                if each.block in self._sent
-            }
+        """If the workers are lost, the rest is done here, and so are all later rounds."""
+        executor, futures, answered = self._executor, dict[int, Future[Reply]](), 0
+        assert executor is not None
+        patience = clock.lasting(clock.remaining + _GRACE_SECONDS)
         try:
+            with self.timed():
+                for at, (block, duals, _, _) in enumerate(requests):
+                    if block in self._sent:
+                        futures[at] = executor.submit(ask, self._sent[block][stage], duals)
             for at, request in enumerate(requests):
-                if (future := futures.get(at)) is None:
+                if at in futures:
+                    with self.timed():
+                        done = is_done_in_time(futures[at], patience, executor)
+                    yield futures[at].result() if done else Reply([], _no_claim(request.duals))
+                else:
                     yield from self._in_turn(stage, [request], clock)
-                    continue
-                with self.timed():
-                    done = is_done_in_time(future, patience)
-                yield future.result() if done else Reply([], _no_claim(request.duals))
+                answered += 1
+        except BrokenExecutor as error:
+            self.leave_executor(error)
+            yield from self._in_turn(stage, requests[answered:], clock)
         finally:
             clock.cancel()  # What still runs has no reader any more.
             for future in futures.values():

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..support.arrays import Floats
+from ..support.pickling import PickledWhole
 from .column import Column
 from .rows import Variables
 
@@ -30,8 +31,8 @@ class CutFamily(Protocol):
         """A row for each cut, with the entry of each column, given the columns' ``data``."""
 
 
-@attrs.frozen(eq=False, kw_only=True)
-class Cut:
+@attrs.frozen(eq=False, kw_only=True, getstate_setstate=False)
+class Cut(PickledWhole):
     """A row from a separation callback or a branching rule.
 
     An oracle must take the row's dual into account, through :attr:`Duals.originals`,

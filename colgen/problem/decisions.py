@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import attrs
 
 from ..support.arrays import Bools
+from ..support.pickling import PickledWhole
 from ..support.tolerances import INTEGRALITY
 from .column import Column
 from .rows import Rows
@@ -32,8 +33,8 @@ class DecisionOnData(ABC):
         """Which of the block's columns with these data obey the decision."""
 
 
-@attrs.frozen
-class Pairing:
+@attrs.frozen(getstate_setstate=False)
+class Pairing(PickledWhole):
     """A Ryan-Foster decision on two positions in ``rows``.
 
     If ``together``, a column covers both or neither. Otherwise it covers at most one.
@@ -53,8 +54,8 @@ class Pairing:
         return one == other if self.together else not (one and other)
 
 
-@attrs.frozen
-class OriginalBound:
+@attrs.frozen(getstate_setstate=False)
+class OriginalBound(PickledWhole):
     """In the columns of ``block``, the original variable ``key`` lies between two bounds."""
 
     block: str | None

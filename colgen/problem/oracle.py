@@ -158,15 +158,21 @@ class Block:
 
 
 @attrs.frozen(eq=False)
-class BuiltInBlock(Block):
-    """A block whose oracles are colgen's own."""
+class KnownBlock(Block):
+    """A block whose data colgen holds."""
+
+    digest: Callable[[], str] = attrs.field(kw_only=True)
+    """Of all those data, by which a checkpoint knows the block again."""
+
+
+@attrs.frozen(eq=False)
+class BuiltInBlock(KnownBlock):
+    """One whose oracles learn from call to call, and so are called where their node is solved."""
 
     why_uncovered: Callable[[int], str] = attrs.field(kw_only=True)
     """Says why none of its columns has an entry in some row of the master."""
     runs_beside: bool = attrs.field(kw_only=True)
     """Whether several threads may call them at once. That takes that they call no user's code."""
-    digest: Callable[[], str] = attrs.field(kw_only=True)
-    """Of all the block's data, by which a checkpoint knows it again."""
 
 
 def may_run_beside(part: object) -> bool:

@@ -21,7 +21,7 @@ from scipy import sparse
 from ..errors import InputError, InputWarning
 from ..lp.layout import Layout
 from ..problem.extensions import BranchingRule
-from ..problem.oracle import BuiltInBlock
+from ..problem.oracle import KnownBlock
 from ..problem.packing import Packed, pack_matrix
 from ..problem.result import Iteration
 from ..search.engine import Engine
@@ -59,8 +59,8 @@ def _encode(value: Any) -> object:
     if type(value) in _CONTAINERS.values():
         return {type(value).__name__: [_encode(item) for item in value]}
     raise InputError(
-        f"A checkpoint cannot hold column data of type {type(value).__name__}. Use numbers, text, "
-        "numeric arrays, and lists, tuples, sets or dicts of those"
+        f"A checkpoint cannot hold column data of type {type(value).__name__}, nor such a key of "
+        "originals. Use numbers, text, numeric arrays, and lists, tuples, sets or dicts of those"
     )
 
 
@@ -87,7 +87,7 @@ def _fingerprint(layout: Layout) -> str:
 
 def _digests(layout: Layout) -> list[str | None]:
     """Of the blocks whose data we can see."""
-    return [each.digest() if isinstance(each, BuiltInBlock) else None for each in layout.blocks]
+    return [each.digest() if isinstance(each, KnownBlock) else None for each in layout.blocks]
 
 
 def _premises(engine: Engine) -> list[object]:
@@ -111,6 +111,11 @@ def _tree_text(engine: Engine, tree: SavedTree | None, rule: BranchingRule | Non
             "The checkpoint has no search tree, since it has decisions of your own making"
         )
         return None
+
+
+def check_savable(columns: Packed) -> None:
+    """Raise now what a checkpoint with these columns would raise later."""
+    _encode([list(columns.data), [dict(each) for each in columns.originals]])
 
 
 def write_checkpoint(
@@ -154,7 +159,7 @@ def _with_tree(saved: Saved, text: object, engine: Engine, rule: BranchingRule |
 
 def _without_columns(saved: Saved, path: PathLike) -> Saved:
     warnings.warn(
-        f"The blocks of paths have changed since {path} was saved, so the solve starts anew",
+        f"The blocks' data have changed since {path} was saved, so the solve starts anew",
         InputWarning,
         stacklevel=2,
     )

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+import numpy as np
+
 from ..generation.monitor import Stop
 from ..problem.extensions import BranchingRule
 from ..problem.result import Iteration
 from ..problem.status import Status
 from ..search.engine import Engine
 from ..search.tree import SavedTree
-from .checkpoint import write_checkpoint
+from .checkpoint import check_savable, write_checkpoint
 from .table import IterationTable
 
 
@@ -23,11 +25,14 @@ class Reporting:
         self._engine, self._rule, self._saved_tree = engine, rule, saved_tree
         self._options = engine.monitor.options
         self.table = IterationTable(self._options.verbose, self._options.integer)
-        self._saved_at = 0.0
+        self._saved_at, self._has_checked = 0.0, False
 
     def __call__(self, step: Iteration) -> None:
         options = self._options
         self.table.show(step)
+        if options.checkpoint and not self._has_checked and len(pool := self._engine.layout.pool):
+            self._has_checked = True  # By the newest column, which is an oracle's if any is.
+            check_savable(pool.packed.take(np.array([len(pool) - 1])))
         if options.checkpoint and step.seconds >= self._saved_at + options.checkpoint_seconds:
             self.save()
         if options.callback and options.callback(step):

@@ -6,7 +6,6 @@ until the report of its subtree replaces it. So a lost worker loses time, but no
 
 from __future__ import annotations
 
-import logging
 import time
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -58,11 +57,7 @@ class Spreading:
                 self._hand_out(tree)
             except WorkersFailed as failure:
                 self._failures = _MOST_FAILURES
-                self._engine.loop.oracles.leave_executor()
-                logging.getLogger("colgen").warning(
-                    "The workers cannot search the subtrees, so this process goes on alone: %r",
-                    failure.__cause__,
-                )
+                self._engine.loop.oracles.leave_executor(failure.__cause__)
         tree.search()
 
     def _is_due(self, tree: SearchTree) -> bool:
@@ -118,8 +113,7 @@ class Spreading:
 
     def _start_tasks(self, tree: SearchTree, warm_start: WarmStart) -> bool:
         """Give each idle worker the best open node. Returns whether one waits for a thread."""
-        if not (count := self._workers.count):
-            raise RuntimeError("The cluster has no workers")
+        count = self._workers.count
         while len(self._running) < count and (node := tree.open.take_best()) is not None:
             started = None
             try:

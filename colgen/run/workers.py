@@ -13,7 +13,7 @@ from typing import Any, Protocol
 import attrs
 
 from ..support.clock import Clock
-from ..support.executors import DaskExecutor, shared
+from ..support.executors import DaskExecutor, Desertion, shared
 from ..support.memory import with_memory_limit
 from ..support.parcels import Courier
 from ..support.threads import crew, with_threads
@@ -23,13 +23,12 @@ _OF_THE_WHOLE_SOLVE = (
     *("columns", "start", "start_columns", "resume"),
     *("callback", "checkpoint", "executor", "time_limit"),
 )
-_RECOUNT_SECONDS = 1.0  # A cluster is asked for its size no more often.
 
 
 class Workers(Protocol):
     @property
     def count(self) -> int:
-        """How many tasks they can now run at once."""
+        """How many tasks they can now run at once. It raises if they are all gone."""
 
     def at_work(self) -> AbstractContextManager[None]:
         """Tasks start only within this."""
@@ -79,7 +78,6 @@ def _search_parcel(name: str, problem: bytes, by_value: bool, task: bytes) -> by
 class ProcessWorkers:
     def __init__(self, problem: Problem, executor: Executor) -> None:
         self._problem, self._executor = problem, executor
-        self._count, self._counted = 0, Clock(0)
         if isinstance(executor, ProcessPoolExecutor):
             # A pool forks at its first task, which must come before any thread of ours has a lock.
             with suppress(RuntimeError):  # One that is broken or shut down is dealt with later.
@@ -89,12 +87,12 @@ class ProcessWorkers:
     def count(self) -> int:
         if not isinstance(self._executor, DaskExecutor):
             return getattr(self._executor, "_max_workers", 1)
-        if self._counted.expired:
-            self._count, self._counted = self._executor.threads, Clock(_RECOUNT_SECONDS)
-        return self._count
+        self._desertion.check()
+        return max(1, self._executor.threads)
 
     @contextmanager
     def at_work(self) -> Iterator[None]:
+        self._desertion = Desertion(self._executor)
         by_value = isinstance(self._executor, DaskExecutor)
         self._courier, packed = Courier.at_near_end(self._problem, by_value)
         self._common = uuid.uuid4().hex, shared(self._executor, packed), by_value

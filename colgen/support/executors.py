@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import queue
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, Executor, Future, wait
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..errors import InputError, import_extra
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 Shared = TypeVar("Shared")
 Result = TypeVar("Result")
+PATIENCE_SECONDS = 30.0
 POLL_SECONDS = 0.25
 """The longest single wait. Windows refuses very long ones, and Ctrl-C does not end one there."""
 
@@ -68,6 +69,7 @@ class DaskExecutor(Executor):
             )
         except (OSError, ValueError) as error:
             raise InputError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None
+        self._threads, self._counted = 0, Clock(0)
         self._client, self._executor = client, client.get_executor(pure=False)
 
     def submit(
@@ -78,8 +80,13 @@ class DaskExecutor(Executor):
 
     @property
     def threads(self) -> int:
-        """How many tasks the cluster can now run at once."""
-        return sum(self._client.nthreads().values())
+        """How many tasks the cluster can now run at once. It is asked at most once a second.
+
+        :meta private:
+        """
+        if self._counted.expired:
+            self._threads, self._counted = sum(self._client.nthreads().values()), Clock(1.0)
+        return self._threads
 
     def share(self, value: Shared) -> Future[Shared]:
         """A stand-in to pass to :meth:`submit` in place of the value."""
@@ -101,10 +108,25 @@ def shared(executor: Executor | None, value: Shared) -> Shared:
     return getattr(executor, "share", _identity)(value)
 
 
-def is_done_in_time(future: Future[Result], clock: Clock) -> bool:
+class Desertion:
+    """Notices a cluster that stays without a worker. One may be restarting, or yet to be added."""
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor, self._patience = executor, Clock(PATIENCE_SECONDS)
+
+    def check(self) -> None:
+        if not isinstance(self._executor, DaskExecutor) or self._executor.threads:
+            self._patience = Clock(PATIENCE_SECONDS)
+        elif self._patience.expired:
+            raise BrokenExecutor(f"The cluster has had no worker for {PATIENCE_SECONDS:g} s")
+
+
+def is_done_in_time(future: Future[Result], clock: Clock, executor: Executor) -> bool:
     """Wait for a task, but not beyond the clock."""
+    desertion = Desertion(executor)
     while not future.done() and not clock.expired:
-        wait([future], min(clock.remaining, POLL_SECONDS))
+        if not wait([future], min(clock.remaining, POLL_SECONDS)).done:
+            desertion.check()
     return future.done()
 
 

@@ -19,7 +19,7 @@ from typing import NamedTuple, Unpack
 import numpy as np
 
 import colgen
-from colgen.pricing import knapsack
+from colgen.pricing import knapsack, restricted_knapsack
 
 from ._numbers import Numbers
 
@@ -100,11 +100,16 @@ def solve(instance: Instance, **options: Unpack[colgen.OptionKeywords]) -> colge
     demand = master.add_rows("demand", lower=instance.orders)
 
     def pattern(counts: np.ndarray) -> colgen.Column:
-        return colgen.Column(1, {demand: counts}, data=counts)
+        # Branching counts the rolls with at least so many pieces of some widths.
+        cut = counts.nonzero()[0].tolist() if options.get("integer") else []
+        return colgen.Column(1, {demand: counts}, counts, {at: float(counts[at]) for at in cut})
 
     def best_patterns(duals: colgen.Duals) -> list[colgen.Column]:
-        found = disjoint_patterns(duals[demand], instance.widths, instance.roll_width)
-        return [pattern(counts) for counts in found]
+        problem = duals[demand], instance.widths, instance.roll_width
+        if not duals.decisions:
+            return [pattern(counts) for counts in disjoint_patterns(*problem)]
+        counts = restricted_knapsack(*problem, upper=np.inf, decisions=duals.decisions)
+        return [] if counts is None else [pattern(counts)]
 
     are_positive = np.all(np.asarray(instance.widths) > 0)
     oracles: list[colgen.Oracle] = [best_patterns]
@@ -114,5 +119,6 @@ def solve(instance: Instance, **options: Unpack[colgen.OptionKeywords]) -> colge
     if "columns" not in options and are_positive:
         copies = colgen.with_margin(instance.roll_width) // np.array(instance.widths)
         options["columns"] = map(pattern, np.diag(copies))
+    options.setdefault("branching", colgen.OriginalVariables())
     options.setdefault("smoothing", 0)  # With so many patterns in a round, it saves no rounds.
     return colgen.solve(master, oracles, **options)

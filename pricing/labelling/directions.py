@@ -34,7 +34,7 @@ from .labels import (
     Resources,
     Rule,
     Visits,
-    bytes_per_label,
+    bytes_in_use,
     first_labels,
     links_back,
     longer,
@@ -113,7 +113,7 @@ class Direction(NamedTuple):
         made = int(labels.counts[MADE])
         if made > most:
             raise TooManyLabels
-        size = made * bytes_per_label(labels)
+        size = bytes_in_use(labels)
         if size * (1 + will_grow) > self.most_bytes:
             raise OutOfMemory(
                 f"A search for paths has made {made:,} labels, and would pass its cap of "

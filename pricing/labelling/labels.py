@@ -200,22 +200,33 @@ def first_labels(
     return labels
 
 
-def longer(array: np.ndarray) -> np.ndarray:
-    """A copy with four times the rows. The new ones take no memory until they are written to."""
+def longer(array: np.ndarray, in_use: np.ndarray | None = None) -> np.ndarray:
+    """A copy with four times the rows. The new ones take no memory until they are written to.
+
+    Where ``in_use`` has the array's first rows, only those are copied.
+    """
     new = np.empty((4 * len(array), *array.shape[1:]), array.dtype)
-    new[: len(array)] = array
+    kept = array if in_use is None else in_use
+    new[: len(kept)] = kept
     return new
 
 
-def bytes_per_label(labels: Labels) -> float:
-    growing = labels[: Labels._fields.index("lists")]
-    return sum(array.nbytes for array in growing) / len(labels.cost)
+def parts_in_use(labels: Labels) -> list[np.ndarray]:
+    """Of the arrays that grow with the labels. The lists seldom need much of their room."""
+    places, of_labels = labels.counts[STORED], labels[: Labels._fields.index("listed")]
+    batches = places // LANES + 1
+    return [*of_labels, labels.listed[:places], labels.batches[:batches], labels.least[:batches]]
+
+
+def bytes_in_use(labels: Labels) -> float:
+    *of_labels, listed, batches, least = (part.nbytes for part in parts_in_use(labels))
+    return float(sum(of_labels) * labels.counts[MADE] / len(labels.cost) + listed + batches + least)
 
 
 def with_more_room(labels: Labels) -> Labels:
-    """The same labels in longer arrays. Those from ``lists`` on do not grow with the labels."""
-    fixed = Labels._fields.index("lists")
-    return Labels._make([*map(longer, labels[:fixed]), *labels[fixed:]])
+    """The same labels in longer arrays."""
+    parts = parts_in_use(labels)
+    return Labels._make([*map(longer, labels, parts), *labels[len(parts) :]])
 
 
 @inner_in_place

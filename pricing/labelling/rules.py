@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from colgen.support.arrays import Bools, Floats, Hashes, Ints
+from colgen.support.clock import check_time
 from colgen.support.tolerances import with_margin
 
 from ..graphs.bits import set_bits
@@ -149,9 +150,11 @@ class Rules:
         upper = with_margin(self.upper[:, 0], size=np.full(nodes, size))  # Sums differ by order.
         earliest = least_amounts(self.star, use, lower, upper, self.source, self.start[0])
         latest = most_amounts(self.reverse, use, lower, upper, self.target, upper[self.target])
-        pickups, deliveries = self.pairs.T
-        forth = [most_amounts(self.reverse, use, lower, upper, at, latest[at]) for at in deliveries]
-        back = [least_amounts(self.star, use, lower, upper, at, earliest[at]) for at in pickups]
+        forth, back = [], []
+        for pickup, delivery in self.pairs:
+            check_time()
+            forth.append(most_amounts(self.reverse, use, lower, upper, delivery, latest[delivery]))
+            back.append(least_amounts(self.star, use, lower, upper, pickup, earliest[pickup]))
         slack = float(with_margin(0.0, size=float(size)))
         return np.column_stack(forth), slack - np.column_stack(back)
 

@@ -156,15 +156,12 @@ class PathSearch:
         """The searches from the source and from the target, and whether they are mirror images.
 
         The passes know nothing of memory or cuts, which only add to a cost. So they bound it.
-        If no weight is negative, then 0 does.
         """
         rest = np.empty(0), np.empty(0)
         if passes is not None:
             terms = terms._replace(weights=np.where(passes.through < below, terms.weights, np.inf))
             rest = passes.after.copy(), passes.before
             rest[0][self.rules.target] = 0.0
-        elif self.rules.own is None and not (terms.weights < 0).any():
-            rest = (np.zeros(len(self.rules.lower)),) * 2
         room = max(SETTINGS.first_room, self.labels_made)
         rules, memory = _with_counts(self.rules, terms), _with_together(memory, terms)
         use, lower, upper, ends = rules.use, rules.lower, rules.upper, (rules.source, rules.target)
@@ -246,6 +243,8 @@ class PathSearch:
         self, memory: Memory, terms: Terms, count: int, below: float, *, exact: bool = True
     ) -> tuple[Floats, Paths]:
         """The costs and links of up to ``count`` paths below a cost, the cheapest of all first."""
+        if below <= 0 and self.rules.own is None and not (terms.weights < 0).any():
+            return np.empty(0), Paths.of([])  # Cuts only add to a cost.
         passes, below = self._passes(terms), float(below)
         if passes is not None and _passes_suffice(memory, terms):
             rules = self.rules

@@ -78,10 +78,13 @@ def _switches(rules: Rules, together: Sequence[tuple[int, int]]) -> tuple[Hashes
     return flips, np.hstack([pickups, 0 * more]), np.hstack([deliveries, 0 * more])
 
 
-def visits_of(rules: Rules, memory: Memory, terms: Terms) -> tuple[Visits, Visits, Floats]:
+def visits_of(
+    rules: Rules, memory: Memory, terms: Terms, *, for_search: bool = True
+) -> tuple[Visits, Visits, Floats]:
     """The tables of the searches from the source and from the target, and the links' weights.
 
     A link that itself covers two members of a cut always pays it, which goes into its weight.
+    Only a search needs the deadlines, which take long to find.
     """
     amounts, weights = np.array([amount for _, amount in terms.cuts], float), terms.weights
     if not (amounts >= 0).all():  # Dominance takes an open cut for a risk, so none may be a gain.
@@ -96,6 +99,7 @@ def visits_of(rules: Rules, memory: Memory, terms: Terms) -> tuple[Visits, Visit
     flips, pickups, deliveries = _switches(rules, terms.together)
     switches, nodes = len(rules.pairs) + len(terms.together), len(rules.star.through)
     most = min(SETTINGS.most_shelves, 2 ** min(switches, 30), max(1, SETTINGS.most_cells // nodes))
+    deadlines = rules.deadlines if for_search else (np.empty((nodes, 0)),) * 2
     forth = Visits(
         kind=rules.kind,
         covers=memory.covers,
@@ -103,13 +107,13 @@ def visits_of(rules: Rules, memory: Memory, terms: Terms) -> tuple[Visits, Visit
         flips=flips,
         tested=pickups | deliveries,
         needed=deliveries,
-        deadlines=rules.deadlines[0],
+        deadlines=deadlines[0],
         members=members,
         memory=remembering,
         amounts=amounts,
         shelves=1 << (most.bit_length() - 1),
     )
-    return forth, forth._replace(needed=pickups, deadlines=rules.deadlines[1]), weights
+    return forth, forth._replace(needed=pickups, deadlines=deadlines[1]), weights
 
 
 class _Walker(NamedTuple):
@@ -158,7 +162,7 @@ def _walk(
 
 def walked_costs(rules: Rules, memory: Memory, terms: Terms, paths: Paths) -> tuple[Floats, Ints]:
     """What a search would take each path to cost, or infinity, and the counts of ``Labels``."""
-    visits, _, weights = visits_of(rules, memory, terms)
+    visits, _, weights = visits_of(rules, memory, terms, for_search=False)
     words = visits.covers.shape[1] + visits.flips.shape[1] + visits.members.shape[1]
     state = np.empty(0, np.uint64) if rules.own is None else rules.own.state
     rows = np.tile(rules.start, (2, 1)), np.tile(state, (2, 1)), np.zeros((2, words), np.uint64)

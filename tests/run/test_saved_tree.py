@@ -4,13 +4,17 @@ import json
 import math
 from pathlib import Path
 
+import igraph
+import numba
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import colgen
 from colgen.models.classic import graph_colouring, vehicle_routing
+from colgen.pricing import OwnResources, PathBlock
 from colgen.pricing.routes.branching import PathBranching
 from tests.path_cases import EFFORTS, SHAPES, draw_path_case, with_settings
 from tests.routing_cases import FROM_NOTHING, draw_routing, least_distance
@@ -129,7 +133,7 @@ def test_a_run_that_stops_in_the_root_keeps_the_saved_tree(stopped):
 def test_changed_paths_start_anew(stopped, change):
     instance, path = stopped
     changed = instance._replace(**{change: (0.5 * getattr(instance, change)).round(1) + 0.5})
-    with pytest.warns(colgen.InputWarning, match="blocks of paths have changed"):
+    with pytest.warns(colgen.InputWarning, match="data have changed"):
         result = vehicle_routing.solve(changed, resume=path)
     assert (result.status, result.objective) == ("optimal", pytest.approx(least_distance(changed)))
 
@@ -185,3 +189,50 @@ def test_format_3_opens_with_its_tree():
     result = triangles(1.2, resume=saved, node_limit=3)
     assert (result.status, result.objective) == ("optimal", pytest.approx(4.4))
     assert triangles(1.2, node_limit=3).status != "optimal"
+
+
+@numba.njit
+def has_room(state, edge, tail, head, data):
+    state[0] += head > 0
+    return state[0] <= data[2500]
+
+
+@numba.njit
+def has_less(one, other, data):
+    return one[0] <= other[0]
+
+
+def three_stops(room=3, **stated):
+    master, graph = colgen.Master(), igraph.Graph.Full(4, directed=True)
+    covers = {master.add_rows("visits", 1, 1, size=3): [1, 2, 3]}
+    data = np.insert(np.zeros(5000), 2500, room)  # An array's text would hide its middle.
+    vans = PathBlock(graph, 0, 0, costs=np.ones(12), covers=covers, **stated)
+    vans.add_resource(OwnResources(np.zeros(1), has_room, has_less, data))
+    return master, vans
+
+
+@pytest.mark.parametrize("change", [{"room": 1}, {"keys": range(12)}, {"data": "stops"}])
+def test_all_that_a_path_block_is_given_counts(tmp_path, change):
+    path = tmp_path / "run.npz"
+    colgen.solve(*three_stops(), integer=True, checkpoint=path)
+    with pytest.warns(colgen.InputWarning, match="data have changed"):
+        result = colgen.solve(*three_stops(**change), integer=True, resume=path)
+    assert result.objective == (6 if "room" in change else 4)
+
+
+def test_a_changed_block_of_a_decomposition_starts_anew(tmp_path):
+    def bins(capacity):
+        model, sizes = pyo.ConcreteModel(), [6, 5, 5, 4]
+        model.put = pyo.Var(range(4), range(4), domain=pyo.Binary)
+        model.used = pyo.Var(range(4), domain=pyo.Binary)
+        model.once = pyo.Constraint(range(4), rule=lambda m, i: sum(m.put[i, :]) == 1)
+        model.fits = pyo.Constraint(
+            range(4),
+            rule=lambda m, b: sum(sizes[i] * m.put[i, b] for i in range(4)) <= capacity * m.used[b],
+        )
+        model.bins = pyo.Objective(expr=sum(model.used.values()))
+        return colgen.decompose(model)
+
+    assert bins(10).solve(checkpoint=tmp_path / "run.npz").objective == 2
+    with pytest.warns(colgen.InputWarning, match="data have changed"):
+        assert bins(9).solve(resume=tmp_path / "run.npz").objective == 3

@@ -4,6 +4,7 @@ import itertools
 import math
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor
@@ -11,14 +12,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from distributed import Client, LocalCluster
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import colgen
-from colgen.models.classic import generalised_assignment, vehicle_routing
+from colgen.models.classic import bin_packing, generalised_assignment, vehicle_routing
+from colgen.problem.counts import ColumnCount
 from colgen.run import spreading, workers
 from colgen.run.spreading import Spreading
+from colgen.search.heuristics import OF_METHOD
 from tests.path_cases import EFFORTS, NO_START, SHAPES, draw_path_case, with_settings
+from tests.problems import cutting_stock
 from tests.routing_cases import FROM_NOTHING, draw_routing, least_distance
 
 pytestmark = pytest.mark.filterwarnings("ignore:The rows .* have no upper bound")
@@ -214,3 +219,48 @@ def test_dask_takes_a_users_oracles_and_outlives_a_worker(reports, client, tmp_p
             result = generalised_assignment.solve(instance, executor=executor, **options)
             assert_is_proven(result, optimum)
     assert reports
+
+
+def test_counts_and_subclasses_reach_a_worker_whole():
+    bound = colgen.OriginalBound("bins", 3, lower=1)
+    count = ColumnCount(block="bins", within=(bound,), lower=2)
+    marked = Marked(upper=1)
+    object.__setattr__(marked, "mark", 5)
+    count, marked = pickle.loads(pickle.dumps((count, marked)))
+    assert (count.block, count.within, count.lower, marked.mark) == ("bins", (bound,), 2, 5)
+
+
+class Marked(colgen.Cut):
+    mark = 0
+
+
+def test_dask_branches_on_identical_copies(reports, client, caplog):
+    options = {"heuristic_share": 0, "strong_branching": False}
+    with colgen.DaskExecutor(client) as executor:
+        for seed in range(4):
+            instance = bin_packing.Instance(np.random.default_rng(seed).integers(20, 50, 24), 100)
+            serial = bin_packing.solve(instance)
+            with pytest.MonkeyPatch.context() as patch:
+                patch.setitem(OF_METHOD, "branch-and-price", ())
+                assert_is_proven(
+                    bin_packing.solve(instance, executor=executor, **options), serial.objective
+                )
+    assert reports
+    assert "goes on alone" not in caplog.text
+
+
+def test_a_pool_that_breaks_in_pricing_is_left(caplog):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        os.kill(pool.submit(os.getpid).result(), signal.SIGKILL)
+        instance, optimum = tight_assignment(0)
+        assert_is_proven(generalised_assignment.solve(instance, executor=pool), optimum)
+    assert "goes on alone: BrokenProcessPool" in caplog.text
+
+
+def test_a_cluster_without_workers_is_left(monkeypatch, caplog):
+    monkeypatch.setattr("colgen.support.executors.PATIENCE_SECONDS", 0.3)
+    master, _, oracle = cutting_stock()
+    empty = LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None)
+    with empty, Client(empty, set_as_default=False) as own, colgen.DaskExecutor(own) as executor:
+        assert colgen.solve(master, oracle, executor=executor).objective == pytest.approx(452.25)
+    assert "no worker" in caplog.text

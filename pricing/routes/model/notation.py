@@ -28,7 +28,7 @@ class Notation:
     """The *stops* of a path are its vertices without the source and the target."""
 
     def __init__(self, star: Star, source: int, target: int, by_stops: bool) -> None:
-        self._star, self._ends, self._by_stops = star, (source, target), by_stops
+        self._star, self._ends, self.by_stops = star, (source, target), by_stops
         if by_stops:
             keys = star.tails.astype(np.int64) * len(star.through) + star.heads
             self._order = np.append(keys.argsort(), -1).astype(np.int32)
@@ -37,14 +37,14 @@ class Notation:
                 raise InputError("Routes are known by their vertices, so no edges may be parallel")
 
     def data_of(self, paths: Paths) -> list[list[int]]:
-        if not self._by_stops:
+        if not self.by_stops:
             return as_lists(paths)
         return as_lists(Paths(paths.first, self._star.heads[paths.links]), without_last=True)
 
     def paths_of(self, data: Sequence[Sequence[int]]) -> Paths:
         """The links of each. Between two stops that have no edge, there is -1."""
         given = _flat(data)
-        if not self._by_stops:
+        if not self.by_stops:
             return given
         stops, (source, target) = given.links.astype(np.int64), self._ends
         tails = np.insert(stops, given.first[:-1], source)
@@ -56,7 +56,7 @@ class Notation:
     def checked_path(self, data: Sequence[int]) -> Paths:
         """The one path that a user's data names, if it leads from the source to the target."""
         star, (source, target) = self._star, self._ends
-        kind, most = ("stops", len(star.through)) if self._by_stops else ("edges", len(star.heads))
+        kind, most = ("stops", len(star.through)) if self.by_stops else ("edges", len(star.heads))
         numbers = np.asarray(data)
         if numbers.ndim != 1 or (len(numbers) and numbers.dtype.kind not in "iu"):
             raise InputError(f"A path's data must list its {kind} by number, and {data!r} does not")

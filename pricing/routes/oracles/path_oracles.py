@@ -45,6 +45,13 @@ class OnEdges(Protocol):
         """What these cuts and duals take off each edge's cost."""
 
 
+def _as_lists(data: object) -> object:
+    """The text of a long array leaves out its middle, and that of a list does not."""
+    if isinstance(data, tuple | list):
+        return [_as_lists(each) for each in data]
+    return data.tolist() if isinstance(data, np.ndarray | np.generic) else data
+
+
 def _cycle_in(network: Network, links: Ints) -> list[int]:
     """The vertices of the last cycle that these links close."""
     heads = network.star.heads[links].tolist()
@@ -106,7 +113,14 @@ class PathOracles(RouteOracles):
             stated.pairs,
         ]
         arrays += [each for resource in stated.resources for each in resource[1:]]
-        return digest_of(*arrays, matrix.indptr, matrix.indices, matrix.data)
+        own = None if stated.own is None else (stated.own.given.start, stated.own.given.data)
+        names = (
+            None if stated.keys is None else list(stated.keys),
+            stated.notation.by_stops,
+            _as_lists(own),
+        )
+        text = np.frombuffer(repr(names).encode(), np.uint8)
+        return digest_of(*arrays, matrix.indptr, matrix.indices, matrix.data, text)
 
     def _why_uncovered(self, row: int) -> str:
         links = self._by_edge[:, [row]].toarray()[:, 0] != 0

@@ -22,6 +22,15 @@ from colgen.models.classic import (
 from tests.problems import partitions
 
 
+@pytest.mark.parametrize(
+    ("widths", "orders", "rolls"), [([33, 34, 23], [2, 2, 2], 2), ([33, 25], [8, 1], 3)]
+)
+def test_whole_rolls_that_need_branching(widths, orders, rolls):
+    instance = cutting_stock.Instance(np.array(widths), np.array(orders), 100)
+    result = cutting_stock.solve(instance, integer=True)
+    assert (result.status, result.objective) == ("optimal", rolls)
+
+
 def test_cutting_stock(tmp_path):
     (tmp_path / "orders").write_text("4\n100\n45 97\n36 610\n31 395\n14 211\n")
     instance = cutting_stock.read(tmp_path / "orders")

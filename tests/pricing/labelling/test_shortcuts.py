@@ -110,7 +110,7 @@ def test_a_search_that_would_pass_its_cap_ends_with_a_true_bound(monkeypatch):
 
 
 def test_the_memory_limit_is_heeded_before_labels_grow(monkeypatch):
-    monkeypatch.setattr("colgen.pricing.labelling.directions.bytes_per_label", lambda _: 2e5)
+    monkeypatch.setattr("colgen.pricing.labelling.directions.bytes_in_use", lambda _: 2**30)
     monkeypatch.setattr(relaxing, "SETTINGS", relaxing.SETTINGS._replace(most_bytes=np.inf))
     held = psutil.Process().memory_info().rss / 2**30
     result = vehicle_routing.solve(wide_windows(), memory_limit=held + 0.6)
