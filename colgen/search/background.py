@@ -11,7 +11,7 @@ import numpy as np
 from ..generation.monitor import Stop
 from ..support.clock import Clock, WorkClock
 from ..support.memory import OutOfMemory
-from ..support.threads import crew
+from ..support.threads import WORTH_A_DELAY, crew
 from ..support.work import charge
 from .engine import Engine, LooseColumns, LooseSolution
 
@@ -33,9 +33,10 @@ class Background:
         return self._running is not None
 
     def run(self, job: Job) -> None:
-        """Here and now, unless the search has a solution to go on with and a thread is free."""
+        """Here and now, unless a long search has a solution to go on with, and a thread is free."""
         engine = self._engine
-        goes_on = engine.may_fork and engine.monitor.best is not None
+        is_long = engine.monitor.whole_clock.spent >= WORTH_A_DELAY
+        goes_on = engine.may_fork and is_long and engine.monitor.best is not None
         if not (goes_on and self._running is None and self._start(job)):
             job(engine)
 

@@ -22,10 +22,15 @@ Result = TypeVar("Result")
 
 WORTH_A_THREAD = 2e-3
 """The work from which a task gains more in another thread than handing it over costs."""
+WORTH_A_DELAY = 4.0
+"""The work of a solve from which it goes on without a step that another thread does. In a shorter
+one, each better solution and each fixing saves more if it comes at once."""
 
 
 def thread_count(threads: int | None) -> int:
-    """The threads to use: those asked for, or one per available core."""
+    """The threads to use: those asked for, else those of the running solve, else one per core."""
+    if threads is None and (running := _CREW.get()) is not None:
+        return running.threads
     if threads is None:
         affinity = getattr(os, "sched_getaffinity", None)
         return len(affinity(0)) if affinity else os.cpu_count() or 1

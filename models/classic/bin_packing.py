@@ -52,6 +52,22 @@ def _first_fit(sizes: np.ndarray, counts: np.ndarray, capacity: float) -> list[n
     return bins
 
 
+class _Bins(NamedTuple):
+    items: colgen.Rows
+    sizes: np.ndarray
+    counts: np.ndarray
+    capacity: float
+
+    def column(self, pattern: np.ndarray) -> colgen.Column:
+        held = dict(zip(pattern.nonzero()[0].tolist(), pattern[pattern > 0].tolist(), strict=True))
+        return colgen.Column(1, {self.items: pattern}, self.sizes.repeat(pattern).tolist(), held)
+
+    def best_bin(self, duals: colgen.Duals) -> colgen.Column | None:
+        problem = duals[self.items], self.sizes, self.capacity
+        pattern = restricted_knapsack(*problem, upper=self.counts, decisions=duals.decisions)
+        return None if pattern is None else self.column(pattern)
+
+
 def solve(instance: Instance, **options: Unpack[colgen.OptionKeywords]) -> colgen.Result:
     """Solve by branch-and-price. A column's ``data`` lists the sizes in its bin.
 
@@ -62,19 +78,11 @@ def solve(instance: Instance, **options: Unpack[colgen.OptionKeywords]) -> colge
         raise colgen.InputError(f"Each item's size must be from 0 to {instance.capacity:g}")
     master = colgen.Master(integral_objective=True)
     items = master.add_rows("items", lower=counts)
-
-    def column(pattern: np.ndarray) -> colgen.Column:
-        held = dict(zip(pattern.nonzero()[0].tolist(), pattern[pattern > 0].tolist(), strict=True))
-        return colgen.Column(1, {items: pattern}, sizes.repeat(pattern).tolist(), held)
-
-    def best_bin(duals: colgen.Duals) -> colgen.Column | None:
-        pattern = restricted_knapsack(
-            duals[items], sizes, instance.capacity, upper=counts, decisions=duals.decisions
-        )
-        return None if pattern is None else column(pattern)
-
-    first = [column(pattern) for pattern in _first_fit(sizes, counts, instance.capacity)]
+    bins = _Bins(items, sizes, counts, instance.capacity)
+    first = [bins.column(pattern) for pattern in _first_fit(sizes, counts, instance.capacity)]
     defaults: colgen.OptionKeywords = {"integer": True, "branching": colgen.OriginalVariables()}
     if options.get("integer", True):
         defaults["start_columns"] = [(each, 1.0) for each in first]
-    return colgen.solve(master, colgen.Block(best_bin, upper=len(first)), **(defaults | options))
+    return colgen.solve(
+        master, colgen.Block(bins.best_bin, upper=len(first)), **(defaults | options)
+    )

@@ -13,6 +13,7 @@ heuristic comes first, which finds many good patterns of up to four pieces for t
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from os import PathLike
 from typing import NamedTuple, Unpack
 
@@ -94,31 +95,40 @@ class _Fours:
                 yield np.bincount(pieces, minlength=none + 1)[:none]
 
 
+class _Rolls(NamedTuple):
+    instance: Instance
+    demand: colgen.Rows
+    are_whole: bool
+
+    def pattern(self, counts: np.ndarray) -> colgen.Column:
+        """Branching counts the rolls with at least so many pieces of some widths."""
+        cut = counts.nonzero()[0].tolist() if self.are_whole else []
+        return colgen.Column(1, {self.demand: counts}, counts, {at: int(counts[at]) for at in cut})
+
+    def good_fours(self, fours: _Fours, duals: colgen.Duals) -> list[colgen.Column]:
+        return [self.pattern(counts) for counts in fours.paying(duals[self.demand])]
+
+    def best_patterns(self, duals: colgen.Duals) -> list[colgen.Column]:
+        problem = duals[self.demand], self.instance.widths, self.instance.roll_width
+        if not duals.decisions:
+            return [self.pattern(counts) for counts in disjoint_patterns(*problem)]
+        counts = restricted_knapsack(*problem, upper=np.inf, decisions=duals.decisions)
+        return [] if counts is None else [self.pattern(counts)]
+
+
 def solve(instance: Instance, **options: Unpack[colgen.OptionKeywords]) -> colgen.Result:
     """Solve the LP, or with ``integer=True`` cut whole rolls. A column's ``data`` is its counts."""
     master = colgen.Master(integral_objective=True)
     demand = master.add_rows("demand", lower=instance.orders)
-
-    def pattern(counts: np.ndarray) -> colgen.Column:
-        # Branching counts the rolls with at least so many pieces of some widths.
-        cut = counts.nonzero()[0].tolist() if options.get("integer") else []
-        return colgen.Column(1, {demand: counts}, counts, {at: float(counts[at]) for at in cut})
-
-    def best_patterns(duals: colgen.Duals) -> list[colgen.Column]:
-        problem = duals[demand], instance.widths, instance.roll_width
-        if not duals.decisions:
-            return [pattern(counts) for counts in disjoint_patterns(*problem)]
-        counts = restricted_knapsack(*problem, upper=np.inf, decisions=duals.decisions)
-        return [] if counts is None else [pattern(counts)]
-
+    rolls = _Rolls(instance, demand, bool(options.get("integer")))
     are_positive = np.all(np.asarray(instance.widths) > 0)
-    oracles: list[colgen.Oracle] = [best_patterns]
+    oracles: list[colgen.Oracle] = [rolls.best_patterns]
     if are_positive and len(instance.widths) <= _MOST_PAIRED and 0 < instance.roll_width < np.inf:
         fours = _Fours(instance.widths, instance.roll_width)
-        oracles.append(colgen.heuristic(lambda duals: map(pattern, fours.paying(duals[demand]))))
+        oracles.append(colgen.heuristic(partial(rolls.good_fours, fours)))
     if "columns" not in options and are_positive:
         copies = colgen.with_margin(instance.roll_width) // np.array(instance.widths)
-        options["columns"] = map(pattern, np.diag(copies))
+        options["columns"] = map(rolls.pattern, np.diag(copies))
     options.setdefault("branching", colgen.OriginalVariables())
     options.setdefault("smoothing", 0)  # With so many patterns in a round, it saves no rounds.
     return colgen.solve(master, oracles, **options)

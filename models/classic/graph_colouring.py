@@ -68,6 +68,16 @@ def read(path: str | PathLike[str]) -> Instance:
     return Instance(igraph.Graph(counts[0], edges).simplify())
 
 
+def _colour(vertices: colgen.Rows, members: np.ndarray) -> colgen.Column:
+    return colgen.Column(1, {vertices: dict.fromkeys(members.tolist(), 1)}, members.tolist())
+
+
+def best_colour(
+    heaviest: IndependentSets, vertices: colgen.Rows, duals: colgen.Duals, *, exact: bool
+) -> colgen.Column:
+    return _colour(vertices, heaviest(duals[vertices], decisions=duals.decisions, exact=exact))
+
+
 def solve(instance: Instance, **options: Unpack[colgen.OptionKeywords]) -> colgen.Result:
     """Solve by branch-and-price. A column's ``data`` is the vertices of one colour.
 
@@ -79,17 +89,12 @@ def solve(instance: Instance, **options: Unpack[colgen.OptionKeywords]) -> colge
     master, heaviest = colgen.Master(integral_objective=True), IndependentSets(graph)
     vertices = master.add_rows("vertices", lower=1, size=graph.vcount())
 
-    def colour(members: np.ndarray) -> colgen.Column:
-        return colgen.Column(1, {vertices: dict.fromkeys(members.tolist(), 1)}, members.tolist())
-
-    def best_colour(duals: colgen.Duals, exact: bool = True) -> colgen.Column:
-        return colour(heaviest(duals[vertices], decisions=duals.decisions, exact=exact))
-
     greedy = np.array(graph.vertex_coloring_greedy(method="dsatur"))
-    first = [colour(np.flatnonzero(greedy == each)) for each in np.unique(greedy)]
+    first = [_colour(vertices, np.flatnonzero(greedy == each)) for each in np.unique(greedy)]
     rule = colgen.RyanFoster(vertices, covering=True)
     defaults: colgen.OptionKeywords = {"integer": True, "branching": rule}
     if options.get("integer", True):
         defaults["start_columns"] = [(each, 1.0) for each in first]
-    oracles = [colgen.heuristic(partial(best_colour, exact=False)), best_colour]
+    quick, exact = (partial(best_colour, heaviest, vertices, exact=each) for each in (False, True))
+    oracles = [colgen.heuristic(quick), exact]
     return colgen.solve(master, colgen.Block(oracles, upper=len(first)), **(defaults | options))

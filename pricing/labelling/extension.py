@@ -18,6 +18,7 @@ from ..compiling import BURST, in_place, inner_in_place, int64
 from ..graphs.heap import pop, push
 from ..graphs.star import Star
 from .completions import Completions, cost_of, has_completion, last_bucket
+from .dominance import add_to_list, drop_from_list, is_dominated, lower_ceiling, shelf_of
 from .labels import (
     MADE,
     PENDING,
@@ -28,20 +29,11 @@ from .labels import (
     Resources,
     Rule,
     Visits,
-    add_to_list,
-    arrives,
-    drop_from_list,
-    is_dominated,
-    is_in_time,
-    lower_ceiling,
-    may_take,
-    own_cost,
     progress_of,
-    shelf_of,
-    visit,
 )
 from .own_calls import OwnCalls
 from .screening import COST, LANES
+from .steps import arrives, is_in_time, may_take, own_cost, visit
 
 
 @in_place

@@ -20,25 +20,10 @@ from ..compiling import BURST, in_place, inner_in_place, int64
 from ..graphs.heap import pop, push
 from ..graphs.star import Star
 from .completions import Completions, has_completion
-from .labels import (
-    MADE,
-    MIX,
-    STORED,
-    WAITING,
-    WORK,
-    Labels,
-    Resources,
-    Rule,
-    Visits,
-    arrives,
-    dominates_own,
-    may_take,
-    own_cost,
-    progress_of,
-    shelf_of,
-    visit,
-)
+from .dominance import dominates_own, shelf_of
+from .labels import MADE, MIX, STORED, WAITING, WORK, Labels, Resources, Rule, Visits, progress_of
 from .own_calls import OwnCalls
+from .steps import arrives, may_take, own_cost, visit
 
 _TIE = 1e-9  # True costs that differ by less than this share count as equal.
 _MOST_RIVALS = 32  # The newest that a label is compared with. Laps of a free cycle tie without end.

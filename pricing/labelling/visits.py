@@ -15,11 +15,12 @@ from ..compiling import in_place, int64
 from ..graphs.bits import packed_words
 from ..graphs.paths import Paths
 from ..graphs.star import Star
-from .labels import COUNTS, Resources, Visits, arrives, may_take, own_cost, visit
+from .labels import COUNTS, Resources, Visits
 from .memory import Memory
 from .own_calls import OwnCalls
 from .rules import Rules
 from .settings import SETTINGS
+from .steps import arrives, may_take, own_cost, visit
 
 
 class SubsetRow(NamedTuple):

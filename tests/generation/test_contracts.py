@@ -166,7 +166,7 @@ def test_a_broken_promise_of_whole_objectives_is_refused():
 @pytest.mark.parametrize(("incumbent", "kept", "dropped"), [(10, 9, 10), (10.3, 10, 10.3)])
 def test_the_cutoff_keeps_the_step_below_any_incumbent(incumbent, kept, dropped):
     monitor = Monitor.__new__(Monitor)
-    monitor._step, monitor.incumbent = 1.0, incumbent
+    monitor.step, monitor.incumbent = 1.0, incumbent
     assert kept < monitor.cutoff < dropped
 
 

@@ -10,6 +10,7 @@ import threading
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import igraph
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -17,7 +18,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import colgen
-from colgen.models.classic import bin_packing, generalised_assignment, vehicle_routing
+from colgen.models import classic
+from colgen.models.classic import (
+    bin_packing,
+    generalised_assignment,
+    graph_colouring,
+    vehicle_routing,
+)
 from colgen.problem.counts import ColumnCount
 from colgen.run import spreading, workers
 from colgen.run.spreading import Spreading
@@ -83,6 +90,9 @@ def test_threads_equal_the_listing_of_all_paths(shape, seed, cuts):
         spread_at_once(patch)
         for module in ("generation.asking", "pricing.labelling.search"):
             patch.setattr(f"colgen.{module}.WORTH_A_THREAD", 0.0)
+        for module in ("search.background", "pricing.routes.oracles.route_oracles"):
+            patch.setattr(f"colgen.{module}.WORTH_A_DELAY", 0.0)
+        with_settings(patch, **EFFORTS["no MIP" if seed % 2 else "no listing"], easy_work=0)
         patch.setattr("colgen.search.trials._WORTH_A_COPY", 0)
         result = case.solve(threads=3, **(NO_START if cuts else FROM_NOTHING))
     assert result.status == ("optimal" if math.isfinite(case.optimum) else "infeasible")
@@ -264,3 +274,16 @@ def test_a_cluster_without_workers_is_left(monkeypatch, caplog):
     with empty, Client(empty, set_as_default=False) as own, colgen.DaskExecutor(own) as executor:
         assert colgen.solve(master, oracle, executor=executor).objective == pytest.approx(452.25)
     assert "no worker" in caplog.text
+
+
+def test_the_classic_models_run_on_a_process_pool(reports, caplog):
+    orders = np.array([33, 34, 23]), np.full(3, 2), 100
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        for model, instance, optimum in (
+            (classic.cutting_stock, classic.cutting_stock.Instance(*orders), 2),
+            (bin_packing, bin_packing.Instance(orders[0].repeat(2), 100), 2),
+            (graph_colouring, graph_colouring.Instance(igraph.Graph.Famous("Grotzsch")), 4),
+        ):
+            assert_is_proven(model.solve(instance, integer=True, executor=pool), optimum)
+    assert reports
+    assert "goes on alone" not in caplog.text

@@ -10,7 +10,8 @@ from colgen.errors import InputError
 from colgen.pricing.graphs.paths import Paths
 from colgen.pricing.graphs.star import grow_tree, new_tree
 from colgen.pricing.labelling.directions import paths_of
-from colgen.pricing.labelling.labels import Resources, labels_at
+from colgen.pricing.labelling.dominance import labels_at
+from colgen.pricing.labelling.labels import Resources
 from colgen.pricing.labelling.search import labels_from
 from colgen.support.arrays import Floats, Ints
 from colgen.support.clock import check_time

@@ -13,6 +13,7 @@ from colgen.errors import InputError
 from colgen.pricing.graphs.paths import Paths
 from colgen.problem.status import Status
 from colgen.support.arrays import Floats
+from colgen.support.threads import with_threads
 
 from ..assignment.equilibrium import Source, as_optimum, is_precise
 from ..control.choices import Choices
@@ -99,7 +100,8 @@ class Joint:
             plans.append(start.plan._replace(subpath=numbers, time=catalogue.tables.time[numbers]))
         search = JointSearch(catalogue, self._goal(ratio), self._oracles, self._threads, self._seed)
         try:
-            search.run(clock, self._path_cap, plans)
+            with with_threads(self._threads):
+                search.run(clock, self._path_cap, plans)
             status = Status.TIME_LIMIT if clock.expired else Status.FEASIBLE
         except KeyboardInterrupt:
             status = Status.INTERRUPTED

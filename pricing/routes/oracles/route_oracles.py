@@ -29,7 +29,7 @@ from colgen.problem.oracle import Columns, Formulation
 from colgen.problem.solution import Solution
 from colgen.support.arrays import Floats, Ints
 from colgen.support.clock import OutOfTime
-from colgen.support.threads import crew
+from colgen.support.threads import WORTH_A_DELAY, crew
 
 from ...graphs.paths import Paths
 from ...graphs.star import cheapest_links
@@ -264,11 +264,9 @@ class RouteOracles(ABC):
                 left, listed=self._listed_up_to(prices.cutoff, left.listed, prices)[1]
             )
         search = partial(_search_within, prices, self._effort.labels_for_fixing, listing)
-        if (
-            self._runs_beside
-            and self._effort.is_worth_a_thread
-            and (started := crew().start(search))
-        ):
+        is_long = duals.clock is not None and duals.clock.spent >= WORTH_A_DELAY
+        may_wait = self._runs_beside and is_long and self._effort.is_worth_a_thread
+        if may_wait and (started := crew().start(search)):
             return attrs.evolve(left, pending=started)
         return _narrowed(left, search())
 

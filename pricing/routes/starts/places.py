@@ -12,7 +12,7 @@ from colgen.support.arrays import Floats, Ints
 from ..model.network import Network
 from ..model.packing_rows import Packing
 from ..oracles.neighbours import distances_of
-from .annealing import Tables
+from .plan_arrays import Tables
 from .ways import ways_of
 
 _MOST_CELLS = 30_000_000  # Of the table of uses, at 8 bytes each.

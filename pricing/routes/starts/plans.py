@@ -28,8 +28,9 @@ from ...labelling.labels import COUNTS
 from ..cuts.families import paths_in_use
 from ..model.network import Network
 from ..model.packing_rows import Packing
-from .annealing import Plan, Scratch, Tables, anneal
+from .annealing import anneal
 from .places import Places, places_of_links, tables_by_ways
+from .plan_arrays import Plan, Scratch, Tables
 from .ways import links_along
 
 

@@ -18,8 +18,8 @@ from colgen.support.arrays import Bools, Floats, Hashes, Ints, offsets
 from ...compiling import compiled, inner_step, int64
 from ...graphs.heap import pop, push
 from ...graphs.star import Star, open_links
-from ...labelling.labels import own_cost
 from ...labelling.own_calls import OwnCalls
+from ...labelling.steps import own_cost
 from ..model.network import Network
 
 
