@@ -50,6 +50,19 @@ def _kernel_sources() -> str:
     return hashlib.sha256(b"".join(kernels + settings)).hexdigest()
 
 
+def _or_nothing(load_index: Callable[[], dict[Any, Any]]) -> Callable[[], dict[Any, Any]]:
+    """numba unpickles an index before it reads the stamp. That of another version of colgen may
+    name classes that have since moved, and is then just out of date."""
+
+    def load() -> dict[Any, Any]:
+        try:
+            return load_index()
+        except (AttributeError, ImportError):
+            return {}
+
+    return load
+
+
 def compiled(function: Kernel, **options: bool) -> Kernel:
     """Compile on first use, and cache the machine code if any cache folder is writable.
 
@@ -60,6 +73,7 @@ def compiled(function: Kernel, **options: bool) -> Kernel:
         kernel = numba.njit(cache=True, **_OPTIONS, **options)(function)
         index = kernel._cache._cache_file
         index._source_stamp = index._source_stamp, _kernel_sources()
+        index._load_index = _or_nothing(index._load_index)
     except (RuntimeError, AttributeError, OSError):
         kernel = numba.njit(**_OPTIONS, **options)(function)
     return cast(Kernel, kernel)

@@ -60,7 +60,7 @@ class PathByPath:
         need, room = self._packing.need[rows], self._packing.room[rows]
         return np.maximum(0.0, np.maximum(need - activity, activity - room))
 
-    def _entries(self, network: Network, path: Sequence[int]) -> Floats:
+    def _entries(self, network: Network, path: Sequence[int] | Ints) -> Floats:
         taken = np.bincount(path, minlength=len(network.usable))
         return self._packing.matrices[network.number] @ taken
 
@@ -70,11 +70,11 @@ class PathByPath:
             return False
         activity, values = np.zeros(len(self._prices)), iter(plan.values.tolist())
         for network, batch in zip(self._networks, plan.columns, strict=True):
-            own = [(data, next(values)) for data in batch.data or ()]
+            own = [(links, next(values)) for links in network.notation.paths_of(batch.data or ())]
             if sum(value for _, value in own) < network.stated.lower:
                 return False
-            for data, value in own:
-                activity += value * self._entries(network, data) if value else 0.0
+            for links, value in own:
+                activity += value * self._entries(network, links) if value else 0.0
         return not self._misses(activity).any()
 
     def _weights(self, network: Network) -> Floats:
