@@ -1,12 +1,14 @@
 """Installs work away from the checkout, beside a user's own `models.py` and `pricing.py`."""
 
 import os
+import pickle
 import shutil
 import subprocess
 import sys
 import textwrap
 from pathlib import Path
 
+import numba
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -86,3 +88,14 @@ def test_no_cache_folder_is_writable(source, tmp_path):
     home = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
     assert run(sys.executable, "-c", program, cwd=source, **home) == "[2 1]"
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_cache_that_names_a_class_which_has_moved_is_out_of_date(tmp_path):
+    program = "from colgen.pricing import knapsack; print(knapsack([3, 5], [2, 3], 7))"
+    arguments = {"cwd": Path(__file__).parents[1], "NUMBA_CACHE_DIR": str(tmp_path)}
+    assert run(sys.executable, "-c", program, **arguments) == "[2 1]"
+    indices = list(tmp_path.rglob("*.nbi"))
+    for index in indices:  # Its version, and then the pickle of a class that is not there.
+        index.write_bytes(pickle.dumps(numba.__version__) + b"ccolgen.errors\nMoved\n.")
+    assert indices
+    assert run(sys.executable, "-c", program, **arguments) == "[2 1]"
